@@ -1,0 +1,1 @@
+"""Tolerance analysis and synthesis by polynomial chaos."""

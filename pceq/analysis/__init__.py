@@ -1,0 +1,1 @@
+"""From a study and a method to the statistics of its KPCs."""

@@ -1,0 +1,1 @@
+"""Mathematics on standardised variables; it knows nothing of tolerances."""

@@ -1,0 +1,27 @@
+"""The two ways in which pceq refuses to give a number."""
+
+from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Bad input. The message is one line: the place, what is wrong, and the mend."""
+
+
+class ModelError(RuntimeError):
+    """The model failed. `failures` lists each failed run as (parameter values, reason)."""
+
+    def __init__(self, message: str, failures: Iterable[tuple[Mapping[str, float], str]] = ()) -> None:
+        super().__init__(message)
+        self.failures = list(failures)
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """The mend for an unknown name: the nearest known one, or else the choices."""
+    choices = list(known)
+    by_case = {choice.lower(): choice for choice in choices}
+    if close := get_close_matches(str(name).lower(), by_case, n=1):
+        return f"did you mean {by_case[close[0]]!r}?"
+    if not choices:
+        return "there is none to choose from"
+    return "choose from " + ", ".join(choices[:20]) + (", ..." if len(choices) > 20 else "")

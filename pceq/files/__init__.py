@@ -1,0 +1,1 @@
+"""Study files and tables in; JSON, CSV and XLSX out."""

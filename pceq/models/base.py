@@ -1,0 +1,106 @@
+"""What every model adapter provides."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pceq.arrays import Array
+from pceq.errors import InputError, ModelError, suggest
+
+# The output of a model that returns a bare number. It answers to whichever one name the KPCs use.
+UNNAMED = "value"
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """A batch of n runs: an (n,) array by output name, and the reason for each failed row.
+
+    A failed row holds NaN. A row that is not finite counts as failed even without a reason.
+    """
+
+    outputs: dict[str, Array]
+    failures: dict[int, str] = field(default_factory=dict)
+
+
+class Model(ABC):
+    """A response function of named parameters. Instances must pickle, to reach worker processes."""
+
+    #: The parameters that it reads and the outputs that it gives; None where only a run can tell.
+    inputs: tuple[str, ...] | None = None
+    outputs: tuple[str, ...] | None = None
+    #: Whether a batch of thousands of points is cheap.
+    vectorized: bool = True
+    #: Whether runs go to the run store unless the user says otherwise.
+    stored: bool = False
+
+    @abstractmethod
+    def evaluate(self, values: Mapping[str, Array]) -> Evaluation:
+        """Run a batch. `values` holds an (n,) array for every parameter of the study."""
+
+    def check(self, parameters: Collection[str]) -> None:
+        """Raise InputError if the model needs a parameter that the study lacks."""
+        for name in self.inputs or ():
+            if name not in parameters:
+                raise InputError(
+                    f"model: unknown name {name!r}; add it to the parameters, or {suggest(name, parameters)}"
+                )
+
+    def linear_in(self, varying: Collection[str]) -> bool:
+        """Whether every output is known to be exactly affine in these parameters, the rest held still."""
+        return False
+
+    def identity(self) -> object:
+        """All that decides the results, for the run store's fingerprint.
+
+        Nested dicts, lists, numbers, text, arrays, dataclasses, pydantic models, functions (hashed
+        by their source) and paths (hashed by their content). By default, the public attributes.
+        """
+        return {key: value for key, value in vars(self).items() if not key.startswith("_")}
+
+    def __call__(self, /, **point: float) -> dict[str, float]:
+        """Run one point, outside any study."""
+        self.check(point)
+        done = self.evaluate({name: np.array([value], dtype=float) for name, value in point.items()})
+        if done.failures:
+            raise ModelError(done.failures[0], [(point, done.failures[0])])
+        return {name: float(column[0]) for name, column in done.outputs.items()}
+
+
+class PointModel(Model):
+    """A model that runs one point at a time."""
+
+    vectorized = False
+
+    @abstractmethod
+    def run(self, point: Mapping[str, float]) -> Mapping[str, float]:
+        """Run one point. Any exception but InputError marks this run as failed, with its text as reason."""
+
+    def evaluate(self, values: Mapping[str, Array]) -> Evaluation:
+        count = batch_size(values)
+        done = Evaluation({})
+        columns = {name: column.tolist() for name, column in values.items()}
+        for row in range(count):
+            try:
+                result = self.run({name: column[row] for name, column in columns.items()})
+            except InputError:
+                raise
+            except Exception as error:
+                done.failures[row] = describe(error)
+                continue
+            for name, value in result.items():
+                if name not in done.outputs:
+                    done.outputs[name] = np.full(count, np.nan)
+                done.outputs[name][row] = value
+        return done
+
+
+def batch_size(values: Mapping[str, Array]) -> int:
+    """The number of points in a batch; one for a model with no parameters."""
+    return len(next(iter(values.values()))) if values else 1
+
+
+def describe(error: Exception) -> str:
+    """An exception as the reason for a failed run."""
+    return str(error) if isinstance(error, ModelError) else f"{type(error).__name__}: {error}"

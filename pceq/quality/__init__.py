@@ -1,0 +1,1 @@
+"""Capability indices and yield integrals."""

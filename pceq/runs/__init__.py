@@ -1,0 +1,1 @@
+"""The only place that calls a model: batches, executors, the store and counting."""

@@ -1,0 +1,1 @@
+"""What the engineer states: parameters, KPCs, costs and the goal."""

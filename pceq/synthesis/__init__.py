@@ -1,0 +1,1 @@
+"""Choosing tolerances and nominals."""
