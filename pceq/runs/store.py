@@ -1,0 +1,173 @@
+"""The run store: one SQLite file that holds every run, by model fingerprint and exact inputs."""
+
+import hashlib
+import json
+import sqlite3
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+
+from pceq.errors import InputError
+from pceq.runs.outcome import Outcome, Point
+
+FORMAT = 1
+APPLICATION_ID = int.from_bytes(b"pceq")
+# Seconds to wait for another process's write.
+PATIENCE = 120
+
+_SCHEMA = (
+    """CREATE TABLE runs (
+        id INTEGER PRIMARY KEY,
+        key BLOB NOT NULL,
+        model TEXT NOT NULL,
+        inputs TEXT NOT NULL,
+        outputs TEXT NOT NULL,
+        failure TEXT,
+        seconds REAL NOT NULL,
+        finished TEXT NOT NULL,
+        checksum INTEGER NOT NULL
+    )""",
+    "CREATE UNIQUE INDEX results ON runs (key) WHERE failure IS NULL",
+    f"PRAGMA application_id = {APPLICATION_ID}",
+    f"PRAGMA user_version = {FORMAT}",
+)
+
+
+class Store:
+    """Runs on disk. It keeps SQLite's rollback journal, as a write-ahead log is unsafe on network disks."""
+
+    def __init__(self, path: Path, *, create: bool = True) -> None:
+        self.path = path
+        if path.is_dir():
+            raise InputError(f"{path}: this is a folder; name a file for the run store")
+        if not create and not path.exists():
+            raise InputError(f"{path}: there is no such run store; check the path")
+        with self._explained():
+            if path.exists() and 0 < path.stat().st_size < 512:  # SQLite might take it for empty
+                raise sqlite3.DatabaseError("too short for a database")
+            path.parent.mkdir(parents=True, exist_ok=True)
+            self._db = sqlite3.connect(path, timeout=PATIENCE, isolation_level=None, check_same_thread=False)
+            try:
+                self._prepare(create)
+            except BaseException:
+                self._db.close()
+                raise
+
+    def close(self) -> None:
+        self._db.close()
+
+    def find(self, model: str, inputs: Point) -> Outcome | None:
+        """The run that succeeded at exactly these inputs, if there is one."""
+        key = _key(model, _encode(inputs))
+        with self._explained():
+            query = "SELECT outputs, checksum FROM runs WHERE key = ? AND failure IS NULL"
+            for outputs, checksum in self._db.execute(query, (key,)).fetchall():
+                return Outcome(_decode(key, outputs, checksum))
+        return None
+
+    def add(self, model: str, runs: Iterable[tuple[Point, Outcome]]) -> None:
+        """Commit these runs. A result that another process has stored meanwhile stands."""
+        now = datetime.now(UTC).isoformat(timespec="seconds")
+        rows = []
+        for point, (outputs, failure, seconds) in runs:
+            inputs, text = _encode(point), json.dumps(outputs)
+            key = _key(model, inputs)
+            reason = failure and failure.encode(errors="replace").decode()
+            rows.append((key, model, inputs, text, reason, seconds, now, zlib.crc32(key + text.encode())))
+        with self._explained(), self._db:
+            self._db.execute("BEGIN IMMEDIATE")
+            self._db.executemany("INSERT OR IGNORE INTO runs VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
+
+    def runs(self) -> list[tuple[str, str, Point, Outcome]]:
+        """Every run, oldest first: the model, when it finished, its inputs and its outcome."""
+        query = (
+            "SELECT key, model, finished, inputs, outputs, checksum, failure, seconds FROM runs ORDER BY id"
+        )
+        found = []
+        with self._explained():
+            for key, model, finished, inputs, outputs, checksum, *rest in self._db.execute(query).fetchall():
+                if key != _key(model, inputs):
+                    raise sqlite3.DatabaseError("a run does not match its key")
+                found.append(
+                    (model, finished, json.loads(inputs), Outcome(_decode(key, outputs, checksum), *rest))
+                )
+        return found
+
+    def _prepare(self, create: bool) -> None:
+        def ask(pragma: str) -> object:
+            return self._db.execute(f"PRAGMA {pragma}").fetchall()[0][0]
+
+        if create and not ask("page_count"):
+            with self._db:
+                self._db.execute("BEGIN IMMEDIATE")
+                if not ask("schema_version"):  # another process may have been quicker
+                    for statement in _SCHEMA:
+                        self._db.execute(statement)
+        if ask("application_id") != APPLICATION_ID:
+            raise InputError(
+                f"{self.path}: this is not a pceq run store, and is left as it is; name another file"
+            )
+        if (version := ask("user_version")) != FORMAT:
+            raise InputError(
+                f"{self.path}: this run store has format {version}, and this pceq reads format {FORMAT}; "
+                "upgrade pceq, or name another file"
+            )
+        if (verdict := ask("quick_check(1)")) != "ok":
+            raise sqlite3.DatabaseError(str(verdict).splitlines()[-1])
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except (sqlite3.Error, OSError, UnicodeDecodeError) as error:
+            kind = getattr(error, "sqlite_errorname", "")
+            if isinstance(error, OSError) or (
+                isinstance(error, sqlite3.OperationalError) and kind not in ("", "SQLITE_ERROR")
+            ):
+                raise InputError(
+                    f"{self.path}: the run store cannot be used ({error}); check the disk, the permissions "
+                    "and other programs that have it open, or name another file"
+                ) from None
+            raise InputError(
+                f"{self.path}: damaged, or not a run store ({error}); it is left as it is: "
+                "restore it from a backup, or move it away to start afresh"
+            ) from None
+
+
+def export_rows(path: str | Path) -> tuple[list[str], list[list[object]]]:
+    """The header and the rows of a table of every run, oldest first. An empty cell is None."""
+    with closing(Store(Path(path), create=False)) as store:
+        runs = store.runs()
+    inputs = list(dict.fromkeys(name for _, _, point, _ in runs for name in point))
+    outputs = list(dict.fromkeys(name for *_, outcome in runs for name in outcome.outputs))
+    header = ["model", "finished", "seconds", "failure"]
+    for kind, names in (("input", inputs), ("output", outputs)):
+        header += [f"{name} ({kind})" if name in header else name for name in names]
+    return header, [
+        [
+            model[:12],
+            finished,
+            run.seconds,
+            run.failure,
+            *map(point.get, inputs),
+            *map(run.outputs.get, outputs),
+        ]
+        for model, finished, point, run in runs
+    ]
+
+
+def _encode(inputs: Point) -> str:
+    # JSON holds a float exactly. Adding zero makes -0.0 and 0.0 the same.
+    return json.dumps({name: inputs[name] + 0.0 for name in sorted(inputs)})
+
+
+def _key(model: str, inputs: str) -> bytes:
+    return hashlib.sha256(f"{model}{inputs}".encode()).digest()
+
+
+def _decode(key: bytes, outputs: object, checksum: int) -> dict[str, float]:
+    if not isinstance(outputs, str) or zlib.crc32(key + outputs.encode()) != checksum:
+        raise sqlite3.DatabaseError("a run does not match its checksum")
+    return dict(json.loads(outputs))
