@@ -70,9 +70,9 @@ class Cluster:
         if self._client.status != "running":
             result.cancel()
             return result
-        sent = self._executor.submit(pceq_run, self._name, self._packed, points)
 
-        def pass_on(_: object) -> None:
+        # Keep no hold on Dask's future: while it is held, Dask repeats the run if its worker dies.
+        def pass_on(sent: Future[list[Outcome]]) -> None:
             with suppress(InvalidStateError):  # it was cancelled meanwhile
                 if sent.cancelled():
                     result.cancel()
@@ -83,8 +83,7 @@ class Cluster:
                 else:
                     result.set_result(sent.result())
 
-        sent.add_done_callback(pass_on)
-        result.add_done_callback(lambda _: sent.cancel())
+        self._executor.submit(pceq_run, self._name, self._packed, points).add_done_callback(pass_on)
         return result
 
     def close(self) -> None:

@@ -114,6 +114,7 @@ class Store:
                 f"{self.path}: this run store has format {version}, and this pceq reads format {FORMAT}; "
                 "upgrade pceq, or name another file"
             )
+        self._db.execute("PRAGMA cache_size = -65536")  # up to 64 MB, which the check below fills
         if (verdict := ask("quick_check(1)")) != "ok":
             raise sqlite3.DatabaseError(str(verdict).splitlines()[-1])
 

@@ -4,6 +4,7 @@ Run as a script, this file is a small process that is told what is running. Its 
 closes when pceq dies, however that happens, and it then ends whatever is still on its list.
 """
 
+import atexit
 import json
 import os
 import shutil
@@ -94,6 +95,12 @@ class Guard:
                     process.kill()
                 self._process = None
 
+    def disown(self) -> None:
+        """In a forked child: the parent's runs and the parent's guard are not ours."""
+        if self._process and self._process.stdin:
+            self._process.stdin.close()
+        self._lock, self._listed, self._process = threading.Lock(), set(), None
+
     def _send(self) -> None:
         if self._process and self._process.stdin:
             with suppress(OSError):  # a guard that has died is replaced by the next `watch`
@@ -121,6 +128,6 @@ def _serve() -> None:
 if __name__ == "__main__":
     _serve()
 else:
-    import atexit
-
     atexit.register(guard.dismiss)
+    if sys.platform != "win32":
+        os.register_at_fork(after_in_child=guard.disown)
