@@ -1,0 +1,1 @@
+"""Engineers' own spreadsheets: stack-ups (`stack`) and columns of numbers (`numeric`)."""

@@ -1,0 +1,82 @@
+"""CSV and TSV: finds the separator and splits the text."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+
+from pceq.errors import InputError
+from pceq.files.tables.cells import MAX_CELLS, MAX_ROWS, Sheet, gather, quoted, trim
+from pceq.files.text import read_text
+
+# In order of preference: a comma is the likeliest of these to be part of a cell.
+_SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
+_NUMERIC = re.compile(r"[-+−–±(Ø⌀ /]{0,5}[.,]?\d[^;\t|]*")
+_ONE_NUMBER = re.compile(r"[-+−]?\d+(,\d+)?([eE][-+]?\d+)?")
+_SAMPLE = 100_000  # characters
+
+
+def read_delimited(path: Path, decimal: str | None) -> Sheet:
+    text, encoding = read_text(path)
+    source = str(path)
+    if text.count("\n") > MAX_ROWS:
+        raise InputError(f"{source}: more than {MAX_ROWS:,} rows; copy what you need to a new file")
+    if declared := re.match(r'"?sep=([\t;|,])"?[\t;|,]*\n', text, re.IGNORECASE):
+        separator, text = declared[1], text[declared.end() - 1 :]
+    else:
+        separator = _separator(source, text[:_SAMPLE], decimal)
+    if text.count(separator) > MAX_CELLS:
+        raise InputError(f"{source}: more than {MAX_CELLS:,} cells; copy what you need to a new file")
+    layout = f"separated by {_SEPARATORS[separator]}" if separator in text else "one column"
+    encoding = encoding.removesuffix("-sig").upper().replace("WINDOWS", "Windows")
+    rows = gather(source, _split(source, text, separator))
+    return Sheet(source, rows, f"Read {source} as {encoding} text, {layout}.", separator)
+
+
+def _split(source: str, text: str, separator: str) -> Iterator[list[str]]:
+    text = re.sub(rf'" +(?=[{separator}\n])', '"', text)
+    # Strict, or an unclosed quote would swallow the rows below it.
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)
+    line = 1
+    try:
+        for texts in reader:
+            line = reader.line_num + 1
+            yield [trim(text) for text in texts]
+    except csv.Error as error:
+        raise InputError(
+            f"{source}, line {line}: cannot be split into cells ({error}); "
+            "close each quote, and double a quote inside quotes"
+        ) from None
+
+
+def _separator(source: str, sample: str, decimal: str | None) -> str:
+    """The one that sets most numbers free, and leaves fewest other separators inside cells."""
+
+    def numbers(separator: str) -> int:
+        rows = csv.reader(io.StringIO(sample), delimiter=separator, skipinitialspace=True)
+        split = [row for row in islice(rows, 500) if len(row) > 1]
+        texts = [trim(text) for row in split for text in row]
+        unsplit = sum("\t" in text or ";" in text for text in texts)
+        return bool(split) + sum(bool(_NUMERIC.fullmatch(text)) for text in texts) - unsplit
+
+    best = max(_SEPARATORS, key=numbers)
+    return "\t" if best == "," and _is_one_column(source, sample, decimal) else best
+
+
+def _is_one_column(source: str, sample: str, decimal: str | None) -> bool:
+    """Whether lines such as `10,5` are single numbers with a decimal comma."""
+    lines = [line for line in map(trim, sample.split("\n")[:500]) if line]
+    numeric = [line for line in lines if _NUMERIC.fullmatch(line)]
+    if not numeric or not all(map(_ONE_NUMBER.fullmatch, numeric)):
+        return False
+    if decimal or not any("," in line for line in numeric):
+        return decimal != "." or not any("," in line for line in numeric)
+    if first := lines.index(numeric[0]):
+        return len(next(csv.reader([lines[first - 1]]))) == 1
+    example = next(line for line in numeric if "," in line)
+    raise InputError(
+        f"{source}: {quoted(example)} may be one number or two columns; "
+        "give --decimal , for one number or --decimal . for two columns"
+    )
