@@ -1,0 +1,238 @@
+"""Process capability from measured values."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pceq.arrays import Array
+from pceq.errors import InputError
+from pceq.quality import indices
+from pceq.quality.intervals import SHARES, Interval, chi_interval, cnpk_interval, cpk_interval, cpm_interval
+from pceq.quality.normality import FEWEST, BoxCox, Normality, box_cox, check_normality, is_skewed
+from pceq.quality.within import Spread, moving_range, pooled
+
+_INDICES = ("cp", "cpk", "cpm", "pp", "ppk", "cnpk")
+_TAIL_SAMPLE = 740  # values, before one is expected beyond each of Cnpk's outer points
+_LARGEST = 1e100
+
+
+@dataclass(frozen=True, repr=False)
+class Capability:
+    """Cp and Cpk use `std_within`; Pp, Ppk and Cpm use `std_overall`; Cnpk uses percentiles.
+
+    An index that the limits or the data do not define is None, and so is its entry in `intervals`.
+    An end of an interval is None where the data cannot bound it. `outside` counts values beyond a limit.
+    """
+
+    n: int
+    mean: float
+    std_within: float
+    std_overall: float
+    within_estimator: str
+    lsl: float | None
+    usl: float | None
+    target: float | None
+    outside: int
+    cp: float | None
+    cpk: float | None
+    cpm: float | None
+    pp: float | None
+    ppk: float | None
+    cnpk: float | None
+    confidence: float
+    intervals: dict[str, tuple[float | None, float | None] | None]
+    normality: Normality | None
+    box_cox: BoxCox | None
+    warnings: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        intervals = {name: None if ends is None else list(ends) for name, ends in self.intervals.items()}
+        return asdict(self) | {"intervals": intervals, "warnings": list(self.warnings)}
+
+    def __repr__(self) -> str:
+        lines = [
+            f"Capability of {self.n} values: mean {self.mean:.7g}, {self.outside} outside the limits",
+            f"  σ within   {self.std_within:.4g} ({self.within_estimator})",
+            f"  σ overall  {self.std_overall:.4g} (sample standard deviation)",
+        ]
+        for name, ends in self.intervals.items():
+            if ends:
+                interval = f"{self.confidence * 100:g}% interval {_shown(ends[0])} to {_shown(ends[1])}"
+                lines.append(f"  {name.capitalize():<4} {getattr(self, name):6.3f}  {interval}")
+        if test := self.normality:
+            lines.append(f"  {test.test} p = {test.p_value:.2g}: {'may be' if test.normal else 'not'} normal")
+        if fit := self.box_cox:
+            lines.append(f"  Box–Cox power {fit.power:.2f}: Pp {_shown(fit.pp)}, Ppk {_shown(fit.ppk)}")
+        return "\n".join([*lines, *(f"  warning: {warning}" for warning in self.warnings)])
+
+
+def capability(
+    values: ArrayLike,
+    *,
+    lsl: float | None = None,
+    usl: float | None = None,
+    target: float | None = None,
+    subgroups: ArrayLike | None = None,
+    confidence: float = 0.95,
+) -> Capability:
+    """Capability indices of (n,) values in the order made, with two-sided confidence intervals.
+
+    `subgroups` is a label for each value, or a count of consecutive values. Without it, σ within comes
+    from the moving range. `target` defaults to the middle of the limits.
+    """
+    data = _values(values)
+    low, high, target = _limits(lsl, usl, target)
+    if not 0 < confidence < 1:
+        raise InputError(f"confidence: {confidence!r} is not between 0 and 1; write 0.95 for 95%")
+    within = _within(data, subgroups)
+    n, varies = len(data), bool(np.ptp(data) > 1e-14 * np.abs(data).max() and data.std() > 0)
+    mean, std = (float(data.mean()), float(data.std(ddof=1))) if varies else (float(data[0]), 0.0)
+    if not varies:
+        within = within._replace(std=0.0, chi=0.0)
+    overall = Spread(std, std, n - 1, "")
+    found = _estimates(data, within, overall, (low, high), target, confidence) if varies else {}
+    found = {name: pair for name, pair in found.items() if math.isfinite(pair[0])}
+    normality = check_normality(data) if varies and n >= FEWEST else None
+    skewed = bool(normality and not normality.normal and is_skewed(data))
+    transformed = box_cox(data, low, high) if skewed and data.min() > 0 else None
+    estimates: dict[str, Any] = {name: found[name][0] if name in found else None for name in _INDICES}
+    bounded = {name: (_finite(ends[0]), _finite(ends[1])) for name, (_, ends) in found.items()}
+    warnings = _sample_warnings(data, within, std, "cnpk" in found)
+    return Capability(
+        n=n,
+        mean=mean,
+        std_within=within.std,
+        std_overall=std,
+        within_estimator=within.estimator,
+        lsl=_finite(low),
+        usl=_finite(high),
+        target=target,
+        outside=int(np.count_nonzero((data < low) | (data > high))),
+        **estimates,
+        confidence=float(confidence),
+        intervals={name: bounded.get(name) for name in _INDICES},
+        normality=normality,
+        box_cox=transformed,
+        warnings=(*warnings, *_shape_warnings(normality, skewed, transformed)),
+    )
+
+
+def _values(values: ArrayLike) -> Array:
+    try:
+        data: Array = np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
+    except (TypeError, ValueError):
+        raise InputError("values: these are not all numbers; give a list of measurements") from None
+    if data.ndim != 1:
+        raise InputError(
+            f"values: their shape is {data.shape}; give one flat list, and subgroups= for its groups"
+        )
+    if len(data) < 2:
+        raise InputError(f"values: {len(data)} cannot show a spread; give at least 2, and better 30 or more")
+    for index in np.flatnonzero(~(np.abs(data) <= _LARGEST))[:1]:
+        raise InputError(f"values: number {index + 1} is {data[index]}; correct or remove it")
+    return data
+
+
+def _limits(lsl: float | None, usl: float | None, target: float | None) -> tuple[float, float, float | None]:
+    """A missing limit is infinite."""
+    try:
+        low, high = -math.inf if lsl is None else float(lsl), math.inf if usl is None else float(usl)
+        target = None if target is None else float(target)
+    except (TypeError, ValueError):
+        raise InputError("lsl, usl, target: one of them is not a number; write a number or None") from None
+    if not low < high:
+        raise InputError(f"lsl: {low:g} is not below usl {high:g}; swap or correct them")
+    if target is None:
+        return low, high, _finite(low / 2 + high / 2)
+    if not (low <= target <= high and abs(target) <= _LARGEST):
+        raise InputError(f"target: {target:g} is not between the limits {low:g} and {high:g}; correct it")
+    return low, high, target
+
+
+def _within(data: Array, subgroups: ArrayLike | None) -> Spread:
+    labels = np.asarray(1 if subgroups is None else subgroups)
+    if labels.ndim == 0 and labels.dtype.kind in "iu" and labels > 0:
+        labels = np.arange(len(data)) // int(labels)
+    if labels.shape != data.shape:
+        raise InputError(f"subgroups: give a label for each of the {len(data)} values, or a size from 1 up")
+    for index, label in enumerate(labels.tolist()):
+        if label is None or label != label:
+            raise InputError(f"subgroups: value {index + 1} has no label; give it one")
+    names, groups = np.unique(labels.astype(str) if labels.dtype == object else labels, return_inverse=True)
+    return moving_range(data) if len(names) == len(data) else pooled(data, groups)
+
+
+def _estimates(
+    data: Array, within: Spread, overall: Spread, limits: Interval, target: float | None, confidence: float
+) -> dict[str, tuple[float, Interval]]:
+    """Each index that the limits define, with its interval."""
+    low, high = np.array(limits)
+    found: dict[str, tuple[float, Interval]] = {}
+    if np.isinf(limits).all():
+        return found
+    mean, width = data.mean(), limits[1] - limits[0]
+    for name, spread in (("cp", within), ("pp", overall)):
+        std = np.array(spread.std)
+        if std > 0:
+            cp, cpk = float(indices.cp(std, low, high)), float(indices.cpk(mean, std, low, high))
+            found[name] = cp, chi_interval(width / (6 * spread.chi), spread.df, confidence)
+            found[name + "k"] = cpk, cpk_interval(cpk, len(data), spread.df, confidence)
+    if target is not None:
+        cpm = float(indices.cpm(mean, np.array(overall.std), low, high, np.array(target)))
+        found["cpm"] = cpm, cpm_interval(width, data, target, confidence)
+    cnpk = float(indices.cnpk(np.quantile(data, SHARES, method="weibull"), low, high))
+    found["cnpk"] = cnpk, cnpk_interval(data, *limits, confidence)
+    return found
+
+
+def _sample_warnings(data: Array, within: Spread, std: float, has_cnpk: bool) -> list[str]:
+    n, distinct = len(data), len(np.unique(data))
+    if not std:
+        return ["All the values are equal, so there are no indices. Measure with a finer gauge."]
+    warnings = []
+    if n < 30:
+        untested = "" if n >= FEWEST else " Normality is not tested."
+        warnings.append(f"Only {n} values: go by the intervals, not the estimates.{untested}")
+    if distinct < min(6, n / 2):
+        warnings.append(f"Only {distinct} different values occur: the gauge may be too coarse.")
+    if not within.std:
+        warnings.append("The values within each subgroup are equal, so there is no Cp or Cpk.")
+    elif n >= 10 and std > within.std * max(1.2, chi_interval(1, within.df, 0.99)[1]):
+        warnings.append(
+            f"σ overall is {std / within.std:.2g} times σ within: the process drifts, or the values are "
+            "sorted. Cp and Cpk flatter it; go by Pp and Ppk."
+        )
+    if has_cnpk and n < _TAIL_SAMPLE:
+        warnings.append(
+            f"With fewer than {_TAIL_SAMPLE} values, Cnpk rests on the smallest and the largest, "
+            "and tends to be too high."
+        )
+    return warnings
+
+
+def _shape_warnings(normality: Normality | None, skewed: bool, transformed: BoxCox | None) -> list[str]:
+    if normality is None or normality.normal:
+        return []
+    if transformed and transformed.normal:
+        advice = "Go by the Box–Cox indices."
+    elif transformed:
+        advice = "Box–Cox does not make them normal either; look for outliers or mixed lots."
+    elif skewed:
+        advice = "They are skewed, but Box–Cox needs positive values of moderate range."
+    else:
+        advice = "They are not skewed; look for outliers, mixed lots, screening or a coarse gauge."
+    return [
+        f"The values are not normal ({normality.test} p = {normality.p_value:.2g}), "
+        f"and every index but Cnpk assumes that they are. {advice}"
+    ]
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
+def _shown(value: float | None) -> str:
+    return "none" if value is None else f"{value:.3f}"
