@@ -238,6 +238,8 @@ def test_columns(tmp_path, text, expected):
         ("name,nominal,tol\na,1,0.1\nb,2,0.1\nlength,3,0.2", "row 4: 'length' may be a part or the result"),
         ("name,nominal,tol\na,1,0.1\nb,2,0.1\nGap,0.5,0.3", "row 4: 'Gap' may be a part or the result"),
         ("name,nominal,tol,dir\na,1,0.1,1\nb,2,0.1,1\nEnd play,3,0.5,-1", "row 4: 'End play' may be a part"),
+        ("name,nominal,tol\nGap,3,0.2\na,1,0.1\nb,2,0.1", "row 2: 'Gap' may be a part or the result"),
+        ("name,ES,EI\na,0.1,-0.1", "deviations but no sizes"),
         ("name,nominal,tol\n", "no parts"),
         ("", "empty"),
     ],

@@ -29,6 +29,11 @@ def settle_pairs(table: Table, rows: list[Row]) -> None:
             f"{table.sheet.source}: both {columns['plus']} and {columns['upper']} head deviations; "
             "leave one pair out with --column upper= --column lower="
         )
+    if not {"nominal", "min", "max"} & set(columns):
+        raise InputError(
+            f"{table.sheet.source}: there are deviations but no sizes; "
+            "add a nominal column, or map one with --column nominal=HEADER"
+        )
     for roles in (table.deviation_roles, _LIMITS, _RANGE):
         for have, lack in (roles, roles[::-1]):
             if have in columns and lack not in columns:

@@ -53,7 +53,9 @@ def part_rows(table: Table, body: list[Row]) -> list[Row]:
                 )
             table.note("skipped, being below the totals.", row)
         elif is_total or (
-            parts and row.number in foot and _is_closing(table, row, parts, suspect, row is sized[-1])
+            (parts or suspect)
+            and row.number in foot
+            and _is_closing(table, row, parts, suspect, row is sized[-1])
         ):
             table.note(f"skipped as a totals row{f' ({quoted(label)})' if label else ''}.", row)
             if parts and not words & {"subtotal", "subtotals", "sub", "zwischensumme"}:
@@ -117,7 +119,7 @@ def _is_closing(table: Table, row: Row, parts: list[Row], suspect: bool, last: b
     nameless = not named and all(re.search(r"[^\W\d]", _label(table, part)) for part in parts[-3:])
     if not (suspect or nameless or last):
         return False
-    undirected = not _directed(table, row) and _directed(table, parts[-1])
+    undirected = not _directed(table, row) and any(_directed(table, part) for part in parts[-1:])
     sums = [role for role in _SIZES + _TOLERANCES if _adds_up(table, row, parts, role)]
     size_adds_up = any(role in _SIZES for role in sums)
     sizeless = not any(table.text(row, role) for role in _SIZES)
@@ -132,11 +134,12 @@ def _is_closing(table: Table, row: Row, parts: list[Row], suspect: bool, last: b
         sounds_final = re.match(r"(?i)(total|sum|result)\b|\w+\W*$", label)
         unclear = _is_generic(_words(label)) or bool(sounds_final and not directed)
     else:
-        unclear = last and size_adds_up and len(sums) > 1 and not directed
+        on_top = not parts and _is_generic(_words(label))
+        unclear = not directed and (on_top or (last and size_adds_up and len(sums) > 1))
     if unclear:
         raise InputError(
             f"{table.sheet.place(row)}: {quoted(label) if label else 'this row'} may be a part or the result "
-            "of the rows above; call it 'Total' if it is the result, or give it a part's name and a direction"
+            "of the others; call it 'Total' if it is the result, or give it a part's name and a direction"
         )
     if suspect or (nameless and last):
         table.note("counted as a part, not as a total.", row)
