@@ -93,7 +93,11 @@ def _spread(
                 "may be a standard deviation or a sigma level; "
                 f"choose with --column sigma={letter} or --column sigma_level={letter}"
             )
-        if not sigma or not half_width or (cp and not math.isclose(3 * cp * sigma, half_width, rel_tol=0.05)):
+        if (
+            sigma < 1e-100
+            or not half_width
+            or (cp and not math.isclose(3 * cp * sigma, half_width, rel_tol=0.05))
+        ):
             raise cell.error(
                 "does not agree with the tolerance and Cp, as σ = half-width / (3·Cp); clear one"
             )
