@@ -47,6 +47,10 @@ class Model(ABC):
                     f"model: unknown name {name!r}; add it to the parameters, or {suggest(name, parameters)}"
                 )
 
+    def anchored(self, nominals: Mapping[str, float]) -> "Model":
+        """The model for a study with these nominal values, for one that solves outwards from them."""
+        return self
+
     def linear_in(self, varying: Collection[str]) -> bool:
         """Whether every output is known to be exactly affine in these parameters, the rest held still."""
         return False

@@ -1,0 +1,176 @@
+"""A study's model at work: what a method needs in order to run it and to build on the results."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from copy import copy
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from pceq.analysis.surface import Quantities, Surface
+from pceq.arrays import Array
+from pceq.chaos.expansion import Expansion
+from pceq.chaos.polynomial import Polynomial
+from pceq.chaos.sampling import stream
+from pceq.errors import InputError, ModelError, suggest
+from pceq.models.base import UNNAMED, Evaluation
+from pceq.runs.runner import Progress, Runner, RunOptions
+from pceq.study.inputs import Inputs
+from pceq.study.numbers import whole
+from pceq.study.requirements import Response
+from pceq.study.study import Study
+
+_KEPT = 20_000_000  # numbers; no regression could use more points than this
+
+
+@dataclass(frozen=True)
+class FailedRun:
+    point: Mapping[str, float]
+    reason: str
+
+    def __str__(self) -> str:
+        shown = [f"{name} = {value:.10g}" for name, value in self.point.items()]
+        more = f", and {len(shown) - 30} more" if len(shown) > 30 else ""
+        return f"at {', '.join(shown[:30])}{more}: {self.reason}"
+
+
+class Job:
+    """Runs the model under one distribution of the inputs, and keeps a log of those runs."""
+
+    def __init__(self, study: Study, responses: Sequence[Response], runner: Runner | None, seed: int) -> None:
+        self.study, self.seed, self._runner = study, seed, runner
+        self.quantities = Quantities(responses)
+        #: Whether a method may carry on past failed runs.
+        self.allow_failures = False
+        self._begin(study.inputs)
+
+    def _begin(self, inputs: Inputs) -> None:
+        self.inputs, self.failures = inputs, list[FailedRun]()
+        self._start = self._runner.progress if self._runner else Progress()
+        self._points, self._values = list[Array](), list[Array]()
+
+    def under(self, inputs: Inputs) -> Self:
+        """A job with a log of its own that shares this one's runner."""
+        other = copy(self)
+        other._begin(inputs)
+        return other
+
+    def rng(self, purpose: str) -> np.random.Generator:
+        return stream(self.seed, purpose)
+
+    @property
+    def runner(self) -> Runner:
+        if self._runner is None:
+            raise InputError("model: there is none; add one, or use Regression(table=...) on runs that you have")
+        return self._runner
+
+    @property
+    def spent(self) -> int:
+        return sum(self.counts)
+
+    @property
+    def counts(self) -> tuple[int, int]:
+        """The runs made since it began, and those taken from the store."""
+        now = self._runner.progress if self._runner else self._start
+        return now.done - self._start.done, now.reused - self._start.reused
+
+    @property
+    def linear(self) -> bool:
+        """Whether the model is known to be linear in the variables."""
+        return not len(self.inputs) or self.runner.model.linear_in(set(self.inputs.varying))
+
+    def run(self, standardised: Array, *, fresh: bool = False, tolerate: bool = False) -> Array:
+        """The expanded quantities at (n, d) standardised points. With `tolerate`, failed runs are NaN."""
+        values = self.run_physical(self.inputs.points(standardised), fresh=fresh, tolerate=tolerate)
+        self._values.append(values)
+        if sum(map(len, self._values)) * len(self.inputs) <= _KEPT:
+            self._points.append(standardised)
+        return values
+
+    def run_physical(self, points: Array, *, fresh: bool = False, tolerate: bool = False) -> Array:
+        done = self.runner.run(points, fresh=fresh)
+        values = self.read(done, points)
+        rows = np.flatnonzero(~np.isfinite(values).all(axis=1)).tolist()
+        failed = [
+            FailedRun(
+                dict(zip(self.inputs.names, points[row].tolist(), strict=True)),
+                done.failures.get(row, "an output is missing or not a finite number"),
+            )
+            for row in rows
+        ]
+        self.failures += failed
+        if failed and not tolerate:
+            raise failure_error(failed, len(points))
+        values[rows] = np.nan
+        return values
+
+    def read(self, done: Evaluation, points: Array) -> Array:
+        """(n, expanded) from a batch of runs."""
+        values = np.full((len(points), len(self.quantities.expanded)), np.nan)
+        if len(done.failures) == len(points):
+            return values
+        scope = dict(zip(self.inputs.names, points.T, strict=True)) | done.outputs
+        if list(done.outputs) == [UNNAMED]:
+            unknown = {name for response in self.study.responses for name in response.reads} - scope.keys()
+            if len(unknown) > 1:
+                raise InputError(
+                    f"model: it returns one number, but the study reads {', '.join(sorted(unknown))}; "
+                    "return a dict by output name"
+                )
+            bare = {kpc.name for kpc in self.study.kpcs if kpc.formula is None}
+            scope |= dict.fromkeys(unknown or (bare if len(bare) == 1 else ()), done.outputs[UNNAMED])
+        for response in self.quantities.responses:
+            for name in set(response.reads) - scope.keys():
+                raise InputError(f"{response.place}: the model has no output {name!r}; {suggest(name, done.outputs)}")
+        for column, quantity in enumerate(self.quantities.expanded):
+            values[:, column] = quantity.formula(scope) if quantity.formula else scope[quantity.name]
+        values[list(done.failures)] = np.nan
+        return values
+
+    def log(self) -> tuple[Array, Array]:
+        """The distinct standardised points that ran well, and their values."""
+        points, values = np.concatenate(self._points), np.concatenate(self._values[: len(self._points)])
+        rows = np.sort(np.unique(points, axis=0, return_index=True)[1])
+        rows = rows[np.isfinite(values[rows]).all(axis=1)]
+        return points[rows], values[rows]
+
+    def flat(self, values: Array | None = None) -> Array:
+        """Which quantities have varied by no more than round-off, in `values` or in the log."""
+        values = np.concatenate(self._values) if values is None else values
+        values = values[np.isfinite(values).all(axis=1)]
+        spread, eps = np.ptp(values, axis=0), np.finfo(float).eps
+        flat = spread <= 16 * eps * np.abs(values).max(axis=0)
+        # What is left of a cancellation is tiny beside the inputs, and has only a few bits.
+        suspect = np.flatnonzero(~flat & (spread <= 64 * eps * np.abs(self.inputs.mean).max(initial=1)))
+        units = values[:, suspect] / 2.0 ** np.floor(np.log2(spread[suspect] / 64))
+        flat[suspect] = (units == np.round(units)).all(axis=0)
+        return flat
+
+    def surface(self, polynomial: Polynomial, values: Array | None = None) -> Surface:
+        """A polynomial in this job's variables, cleared of round-off."""
+        inputs, names = self.inputs, tuple(quantity.name for quantity in self.quantities.expanded)
+        cleared = polynomial.with_constant(self.flat(values))
+        return Surface(Expansion(inputs.names, names, inputs.columns, inputs.mean, inputs.std, cleared), self.quantities)
+
+
+def failure_error(failed: Sequence[FailedRun], tried: int) -> ModelError:
+    count = f" in {len(failed)} of {tried} runs, first" if len(failed) > 1 else ""
+    return ModelError(f"the model failed{count} {failed[0]}", [(run.point, run.reason) for run in failed])
+
+
+@contextmanager
+def open_job(study: Study, seed: int, options: RunOptions, *, design: bool = False) -> Iterator[Job]:
+    """A job for the KPCs; with `design`, for the objectives and constraints too."""
+    if not isinstance(study, Study):
+        raise InputError("study: this is not a pceq.Study; build one, or read a file with pceq.load(path)")
+    for key in options.keys() - RunOptions.__annotations__.keys():
+        raise TypeError(f"unexpected keyword {key!r}; {suggest(key, RunOptions.__annotations__)}")
+    seed, responses = whole(seed, "seed", 0), study.responses if design else study.kpcs
+    if study.adapter is None:
+        yield Job(study, responses, None, seed)
+        return
+    home = (study.path or Path("pceq")).with_suffix(".runs.sqlite")
+    with Runner(study.adapter, study.inputs.names, options, home) as runner:
+        yield Job(study, responses, runner, seed)

@@ -1,0 +1,160 @@
+"""One KPC's statistics."""
+
+from functools import cached_property
+
+import numpy as np
+
+from pceq.analysis.result import Result
+from pceq.analysis.statistics import Statistics, SurfaceStatistics
+from pceq.arrays import Array
+from pceq.errors import InputError
+from pceq.quality import indices
+from pceq.study.requirements import KPC
+
+_PROBABILITIES = (0.00135, 0.025, 0.5, 0.975, 0.99865)
+
+
+class KPCResult(Result):
+    """An index that needs a missing limit is None. Costly attributes are computed on first use."""
+
+    keys = (
+        *("lsl", "usl", "target", "mean", "std", "skewness", "kurtosis", "quantiles"),
+        *("cp", "cpk", "cpm", "cnpk", "loss", "ppm", "ppm_interval", "reject_share", "reject_drivers"),
+        *("sobol_first", "sobol_total", "effects", "worst_case"),
+    )
+
+    def __init__(self, kpc: KPC, column: int, statistics: Statistics, worst_case: Array | None, converged: bool) -> None:
+        self.name, self.lsl, self.usl, self.target = kpc.name, kpc.lsl, kpc.usl, kpc.target
+        self._kpc, self._column, self._statistics, self._searched = kpc, column, statistics, worst_case
+        self._mean, self._std = (moment[column] for moment in statistics.moments)
+        self._converged = converged
+        self._limits = np.array(kpc.limits)
+        self._sides = int(np.isfinite(self._limits).sum())
+        self.mean, self.std = float(self._mean), float(self._std)
+
+    @property
+    def cp(self) -> float | None:
+        return float(indices.cp(self._std, *self._limits)) if self._sides == 2 else None
+
+    @property
+    def cpk(self) -> float | None:
+        return float(indices.cpk(self._mean, self._std, *self._limits)) if self._sides else None
+
+    @property
+    def cpm(self) -> float | None:
+        if self._sides < 2:
+            return None
+        return float(indices.cpm(self._mean, self._std, self._limits[0], self._limits[1], np.array(self.target)))
+
+    @property
+    def cnpk(self) -> float | None:
+        """Cpk from percentiles, for a response that is not normal."""
+        points = np.array([self.quantiles[p] for p in _PROBABILITIES[::2]])
+        return float(indices.cnpk(points, *self._limits)) if self._sides else None
+
+    @property
+    def loss(self) -> float | None:
+        """The expected Taguchi loss; with no `loss_coefficient`, the mean squared distance from the target."""
+        if self.target is None:
+            return None
+        coefficient = 1.0 if self._kpc.loss_coefficient is None else self._kpc.loss_coefficient
+        return coefficient * (self.std**2 + (self.mean - self.target) ** 2)
+
+    @property
+    def skewness(self) -> float | None:
+        return self._statistics.standard_moment(self._column, 3)
+
+    @property
+    def kurtosis(self) -> float | None:
+        """3 for a normal response."""
+        return self._statistics.standard_moment(self._column, 4)
+
+    def quantile(self, probability: float) -> float:
+        """The value that this fraction of assemblies stays below."""
+        if not 0 < probability < 1:
+            raise InputError(f"probability: {probability} is not between 0 and 1; write a fraction")
+        statistics = self._statistics
+        if not statistics.gaussian and min(probability, 1 - probability) * len(statistics.sample) < 1:
+            raise InputError(f"probability: {probability} is too far out to resolve; set a limit and read its ppm")
+        return float(statistics.quantiles(self._column, np.array(probability)))
+
+    @cached_property
+    def quantiles(self) -> dict[float, float]:
+        values = self._statistics.quantiles(self._column, np.array(_PROBABILITIES))
+        return dict(zip(_PROBABILITIES, values.tolist(), strict=True))
+
+    @property
+    def samples(self) -> Array:
+        """Values that stand for its distribution, for a histogram."""
+        return self._statistics.sample[:, self._column]
+
+    @property
+    def ppm(self) -> float | None:
+        """Parts per million outside the limits, from the response's real distribution."""
+        return 1e6 * float(self._statistics.rejects.rates[self._column]) if self._sides else None
+
+    @property
+    def ppm_interval(self) -> tuple[float, float] | None:
+        """The 95% interval of the sampling behind `ppm`. The expansion's own error is not in it."""
+        if not self._sides:
+            return None
+        low, high = (1e6 * self._statistics.rejects.intervals[self._column]).tolist()
+        return low, high
+
+    @property
+    def reject_share(self) -> float | None:
+        """Its part of all rejected assemblies."""
+        return float(self._statistics.rejects.shares[self._column]) if self._sides else None
+
+    @property
+    def reject_drivers(self) -> dict[str, float]:
+        """Each parameter's part in its rejects; empty if there are too few to tell."""
+        if not self.ppm:
+            return {}
+        drivers = self._statistics.rejects.drivers
+        if drivers is None:
+            return self.sobol_total
+        return self._by_parameter(drivers) if drivers[self._column].any() else {}
+
+    @property
+    def sobol_first(self) -> dict[str, float]:
+        """Each parameter's own share of the variance. With correlation: its covariance with the KPC."""
+        return self._by_parameter(self._statistics.contributors.first)
+
+    @property
+    def sobol_total(self) -> dict[str, float]:
+        """The same with its interactions."""
+        return self._by_parameter(self._statistics.contributors.total)
+
+    @property
+    def effects(self) -> dict[str, float]:
+        """The mean change in the KPC when one parameter alone rises by its σ."""
+        return self._by_parameter(self._statistics.contributors.effects)
+
+    def _by_parameter(self, table: Array) -> dict[str, float]:
+        inputs = self._statistics.inputs
+        varying = zip(inputs.varying, table[self._column].tolist(), strict=True)
+        return dict.fromkeys(inputs.names, 0.0) | dict(varying)
+
+    @property
+    def worst_case(self) -> tuple[float, float] | None:
+        """Its extremes over the tolerance bands: for a linear response, or from the worst-case method."""
+        statistics = self._statistics
+        if self._searched is not None:
+            return float(self._searched[self._column, 0]), float(self._searched[self._column, 1])
+        if not (isinstance(statistics, SurfaceStatistics) and statistics.surface.is_linear and self._converged):
+            return None
+        inputs, row = statistics.inputs, statistics.surface.matrix[self._column]
+        middle, reach = self.mean + row @ (inputs.centre - inputs.mean), np.abs(row) @ inputs.half_width
+        return float(middle - reach), float(middle + reach)
+
+
+def joint_yield(statistics: Statistics) -> float | None:
+    return 1 - statistics.rejects.total if statistics.limits.exist.any() else None
+
+
+def yield_interval(statistics: Statistics) -> tuple[float, float] | None:
+    if not statistics.limits.exist.any():
+        return None
+    low, high = statistics.rejects.total_interval
+    return 1 - high, 1 - low

@@ -1,0 +1,1 @@
+"""The ways to estimate a study's statistics, one a file."""

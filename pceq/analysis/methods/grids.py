@@ -1,0 +1,103 @@
+"""Fixed grids. Each runs exactly its distinct nodes, and so has no check of its own."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+
+from pceq.analysis.job import Job
+from pceq.analysis.methods.base import Estimate, Method, unchecked
+from pceq.arrays import Array
+from pceq.chaos.smolyak import GROWTH, Grid, count_nodes, smolyak_sum
+from pceq.chaos.terms import encode
+from pceq.errors import InputError, suggest
+from pceq.study.inputs import Inputs
+from pceq.study.numbers import number, whole
+from pceq.study.study import Study
+
+MAX_NODES = 2_000_000
+MAX_COORDINATES = 600_000_000
+_MAX_RULE = 255
+_CHUNK = 8_000_000
+
+
+class _FixedGrid(Method):
+    def grid(self, inputs: Inputs) -> Grid:
+        raise NotImplementedError
+
+    def planned_runs(self, study: Study) -> tuple[int, int]:
+        count = len(self.grid(study.inputs)) if len(study.inputs) else 1
+        return count, count
+
+    def estimate(self, job: Job) -> Estimate:
+        grid = self.grid(job.inputs)
+        size = _CHUNK // len(job.inputs)
+        parts = [slice(start, start + size) for start in range(0, len(grid), size)]
+        values = np.concatenate([job.run(grid.points(part)) for part in parts])
+        surface = job.surface(grid.project(values))
+        if job.linear and len(grid) > 2 * len(job.inputs):
+            return Estimate.of(job, surface, True, error=0.0)
+        return Estimate.of(job, surface, False, unchecked("a fixed grid"))
+
+    def _refuse_if_large(self, nodes: int, rule: int, inputs: Inputs) -> None:
+        cheaper = f"lower it, or use the adaptive method, which starts with {2 * len(inputs) + 1:,} runs"
+        if nodes > MAX_NODES or nodes * len(inputs) > MAX_COORDINATES:
+            size = f"{nodes:,}" if nodes < 10**15 else f"10^{math.log10(nodes):.0f}"
+            raise InputError(f"method: {self} has {size} nodes in {len(inputs)} parameters; {cheaper}")
+        if rule > _MAX_RULE:
+            raise InputError(f"method: {self} needs more than {_MAX_RULE} nodes on one axis; {cheaper}")
+
+
+def _by_variable(given: Mapping[str, float], default: float, inputs: Inputs, place: str) -> Array:
+    for name in given:
+        if name not in inputs.names:
+            raise InputError(f"{place}: unknown parameter {name!r}; {suggest(name, inputs.names)}")
+    return np.array([given.get(name, default) for name in inputs.varying])
+
+
+@dataclass(frozen=True)
+class SparseGrid(_FixedGrid):
+    """A Smolyak grid of Gauss rules.
+
+    `growth` gives the nodes of the rule at level l: "exponential" 2^(l+1) − 1, "odd" 2l + 1, "linear" l + 1.
+    `levels` lowers the level of some parameters, by name, which makes the grid anisotropic.
+    """
+
+    level: int = 2
+    _: KW_ONLY
+    growth: str = "exponential"
+    levels: Mapping[str, int] | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "level", whole(self.level, "method.level", 0))
+        if self.growth not in GROWTH:
+            raise InputError(f"method.growth: unknown {self.growth!r}; {suggest(self.growth, GROWTH)}")
+        for name, level in (self.levels or {}).items():
+            if whole(level, f"method.levels.{name}", 1) > self.level:
+                raise InputError(f"method.levels.{name}: {level} is above level {self.level}; raise `level`")
+
+    def grid(self, inputs: Inputs) -> Grid:
+        top = max(self.level, 1)
+        weights = top / _by_variable(self.levels or {}, top, inputs, "method.levels")
+        self._refuse_if_large(0, GROWTH[self.growth](min(self.level, _MAX_RULE)), inputs)
+        self._refuse_if_large(count_nodes(inputs.marginals, self.level, self.growth, weights), 0, inputs)
+        return Grid(inputs.marginals, *smolyak_sum(self.level, weights), GROWTH[self.growth])
+
+
+@dataclass(frozen=True)
+class TensorGrid(_FixedGrid):
+    """A full grid of Gauss rules with `points` nodes on each axis: one number, or one by name (default 3)."""
+
+    points: int | Mapping[str, int] = 3
+
+    def __post_init__(self) -> None:
+        for count in self.points.values() if isinstance(self.points, Mapping) else [self.points]:
+            whole(number(count, "method.points"), "method.points", 1)
+
+    def grid(self, inputs: Inputs) -> Grid:
+        given, default = (self.points, 3) if isinstance(self.points, Mapping) else ({}, self.points)
+        counts = _by_variable(given, default, inputs, "method.points").astype(int)
+        self._refuse_if_large(math.prod(counts.tolist()), counts.max(), inputs)
+        levels = encode(np.arange(len(inputs))[None], counts[None] - 1)
+        return Grid(inputs.marginals, levels, np.ones(1), GROWTH["linear"])

@@ -1,0 +1,42 @@
+"""Linear expansions: exact for a linear model, and the root-sum-square approximation of any other."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pceq.analysis.job import Job
+from pceq.analysis.methods.base import Estimate, Method, unchecked
+from pceq.analysis.statistics import SurfaceStatistics
+from pceq.analysis.surface import Surface
+from pceq.chaos.polynomial import Basis, Polynomial
+from pceq.chaos.terms import STRIDE
+from pceq.study.study import Study
+
+
+def linearise(job: Job) -> Surface:
+    """The plane through the centre, with slopes over ±1σ: 2d + 1 runs, or d + 1 for a linear model."""
+    count = len(job.inputs)
+    centre = job.run(np.zeros((1, count)))
+    slopes = np.zeros((count, centre.shape[1]))
+    signs = (1,) if job.linear else (1, -1)
+    for part in np.array_split(np.arange(count), 1 + count**2 // 8_000_000) if count else ():
+        steps = (part[:, None] == np.arange(count)).astype(float)
+        values = job.run(np.concatenate([sign * steps for sign in signs]))
+        slopes[part] = values - centre if len(signs) == 1 else (values[: len(part)] - values[len(part) :]) / 2
+    terms = np.append(0, np.arange(count) * STRIDE + 1)[:, None]
+    return job.surface(Polynomial(Basis.of(terms, job.inputs.marginals), np.concatenate([centre, slopes])))
+
+
+@dataclass(frozen=True)
+class RSS(Method):
+    """The classic root sum of squares: the model is taken as linear, and its outputs as normal."""
+
+    def planned_runs(self, study: Study) -> tuple[int, int]:
+        return len(study.inputs) + 1, 2 * len(study.inputs) + 1
+
+    def estimate(self, job: Job) -> Estimate:
+        statistics = SurfaceStatistics(linearise(job), job.inputs.as_normal(), job.seed)
+        warnings = [] if job.linear else [unchecked("RSS takes the model as linear, which")]
+        if not job.inputs.normal:
+            warnings.append("RSS takes every input as normal, so ppm and yield ignore their real shapes")
+        return Estimate(statistics, job.linear, tuple(warnings), 0.0 if job.linear else None)

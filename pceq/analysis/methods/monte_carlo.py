@@ -1,0 +1,98 @@
+"""Sampling the real model."""
+
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+from scipy.special import stdtrit
+
+from pceq.analysis.job import Job, failure_error
+from pceq.analysis.methods.base import Estimate, Method
+from pceq.analysis.methods.regression import best_fit
+from pceq.analysis.statistics import SampleStatistics, SurfaceStatistics
+from pceq.arrays import Array
+from pceq.chaos.sampling import RULES, scores
+from pceq.errors import InputError, suggest
+from pceq.study.numbers import number, whole
+from pceq.study.study import Study
+
+MAX_COORDINATES = 400_000_000
+_REPLICATES = 8
+LEAST_SAMPLE = 16 * _REPLICATES
+
+
+@dataclass(frozen=True)
+class MonteCarlo(Method):
+    """`samples` runs at points drawn by `sampling`: "random", "latin", "sobol" or "number-theoretic".
+
+    It has converged if the 95% interval of every σ is within `accuracy`. That interval is the one for
+    random points, which is too wide for the others.
+    """
+
+    samples: int = 10_000
+    _: KW_ONLY
+    sampling: str = "random"
+    accuracy: float = 0.02
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "samples", whole(self.samples, "samples", 2))
+        number(self.accuracy, "method.accuracy", above=0)
+        if self.sampling not in RULES:
+            raise InputError(f"method.sampling: unknown {self.sampling!r}; {suggest(self.sampling, RULES)}")
+
+    def planned_runs(self, study: Study) -> tuple[int, int]:
+        return self.samples, self.samples
+
+    def estimate(self, job: Job) -> Estimate:
+        if self.samples * len(job.inputs) > MAX_COORDINATES:
+            most = MAX_COORDINATES // len(job.inputs)
+            raise InputError(f"samples: {self.samples:,} would not fit in memory; use at most {most:,}")
+        normal = scores(self.sampling, self.samples, len(job.inputs), job.rng("Monte Carlo"))
+        statistics = _statistics(job, normal, _run(job, normal))
+        count, columns = len(statistics.sample), range(len(job.quantities.responses))
+        kurtosis = max(statistics.standard_moment(column, 4) or 1.0 for column in columns)
+        error = 1.96 * max(np.sqrt(max(kurtosis - 1, 0) / 4), kurtosis > 1) / np.sqrt(count)
+        if count >= 30 and error <= self.accuracy:
+            return Estimate(statistics, not job.failures, (), float(error))
+        warning = f"{count:,} samples give the mean and σ only to ±{error:.1%} of σ; take more, or use the adaptive method"
+        return Estimate(statistics, False, (warning,), float(error))
+
+
+def sample_until(job: Job, accuracy: float, budget: int) -> tuple[SampleStatistics, float]:
+    """Scrambled Sobol sets until their scatter shows `accuracy`, or `budget` runs are spent; and the error."""
+    size = min(2 ** int(np.log2(budget / _REPLICATES)), 4096)
+    rng, normals, values = job.rng("Sobol sets"), list[Array](), list[Array]()
+    error = np.inf
+    while error > accuracy and (len(normals) + 1) * size <= budget:
+        added = [scores("sobol", size, len(job.inputs), rng) for _ in range(1 if normals else _REPLICATES)]
+        normals += added
+        values += np.split(_run(job, np.concatenate(added)), len(added))
+        sets = np.array([job.quantities.combine(part) for part in values])
+        with np.errstate(invalid="ignore"):
+            moments = np.array([np.nanmean(sets, axis=1), np.nanstd(sets, axis=1)])
+        scale = np.where(moments[1].mean(axis=0) > 0, moments[1].mean(axis=0), np.inf)
+        scatter = (moments.std(axis=1, ddof=1) / scale).max()
+        error = float(stdtrit(len(sets) - 1, 0.975) * scatter / np.sqrt(len(sets)))
+    return _statistics(job, np.concatenate(normals), np.concatenate(values)), error
+
+
+def _run(job: Job, normal: Array) -> Array:
+    parts = np.array_split(normal, 1 + normal.size // 4_000_000)
+    # Measured values repeat, so only continuous inputs give points that are sure to be new.
+    fresh = any(marginal.continuous for marginal in job.inputs.marginals)
+    values = [job.run(job.inputs.standardise(p), fresh=fresh, tolerate=job.allow_failures) for p in parts]
+    if sum(np.isfinite(part).all(axis=1).sum() for part in values) < 2:
+        raise failure_error(job.failures, len(normal))
+    return np.concatenate(values)
+
+
+def _statistics(job: Job, normal: Array, values: Array) -> SampleStatistics:
+    inputs, ran = job.inputs, np.flatnonzero(np.isfinite(values).all(axis=1))
+    flat = np.flatnonzero(job.flat(values))
+    values[np.ix_(ran, flat)] = values[ran[0], flat]
+
+    def fit() -> SurfaceStatistics:
+        rows = ran[: max(4000, 5 * len(inputs))]
+        polynomial, _ = best_fit(inputs.marginals, inputs.standardise(normal[rows]), values[rows])
+        return SurfaceStatistics(job.surface(polynomial, values), inputs, job.seed)
+
+    return SampleStatistics(inputs, job.quantities.limits, normal, job.quantities.combine(values), fit)

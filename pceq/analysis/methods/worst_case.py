@@ -1,0 +1,96 @@
+"""The extremes of each KPC over the tolerance bands."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pceq.analysis.job import Job
+from pceq.analysis.methods.base import Estimate, Method
+from pceq.analysis.methods.linear import RSS
+from pceq.arrays import Array
+from pceq.chaos.sampling import latin
+from pceq.study.numbers import whole
+from pceq.study.study import Study
+
+
+@dataclass(frozen=True, kw_only=True)
+class WorstCase(Method):
+    """Tries the corner that the slopes point to, and searches on wherever a step or a probe beats it.
+
+    The other statistics are those of RSS. `max_runs` is 2,000 by default, or 200,000 for a vectorised model.
+    """
+
+    max_runs: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.max_runs is not None:
+            whole(self.max_runs, "method.max_runs", 1)
+
+    def _budget(self, study: Study) -> int:
+        return self.max_runs or (200_000 if study.adapter and study.adapter.vectorized else 2000)
+
+    def planned_runs(self, study: Study) -> tuple[int, int]:
+        return len(study.inputs) + 1, self._budget(study)
+
+    def estimate(self, job: Job) -> Estimate:
+        estimate = RSS().estimate(job)
+        if job.linear and not job.quantities.composed:
+            return estimate  # whose worst case is known in closed form
+        search = _Search(job, self._budget(job.study))
+        settled = search.run()
+        warnings = [*estimate.warnings]
+        if not settled:
+            warnings.append("the worst-case search ran out of runs, so the range may be too narrow; raise max_runs")
+        worst_case = (search.best * search.signs).reshape(2, -1).T
+        return replace(estimate, converged=estimate.converged and settled, warnings=tuple(warnings), worst_case=worst_case)
+
+
+class _Search:
+    """A pattern search in the cube [-1, 1]^d for each end of each KPC. Every run serves them all."""
+
+    def __init__(self, job: Job, budget: int) -> None:
+        self.job, self.budget, self.rng = job, budget, job.rng("worst case")
+        self.count = len(job.quantities.responses)
+        self.signs = np.repeat([-1.0, 1.0], self.count)
+        self.best = np.full(2 * self.count, -np.inf)
+        self.where = np.zeros((2 * self.count, len(job.inputs)))
+
+    def score(self, cube: Array) -> Array:
+        inputs = self.job.inputs
+        values = self.job.run_physical(inputs.embed(inputs.centre + inputs.half_width * cube))
+        scores = np.tile(self.job.quantities.combine(values)[:, : self.count], 2) * self.signs
+        better = scores.max(axis=0) > self.best
+        self.best[better], self.where[better] = scores.max(axis=0)[better], cube[scores.argmax(axis=0)][better]
+        return scores
+
+    def run(self) -> bool:
+        dimensions = len(self.job.inputs)
+        axes = np.concatenate([np.eye(dimensions), -np.eye(dimensions)])
+        up, down = np.split(self.score(axes), 2)
+        corners = np.where(up >= down, 1.0, -1.0).T
+        probes = 2 * latin(min(self.budget // 40, 256) + 2, dimensions, self.rng) - 1
+        cube = np.concatenate([corners, np.zeros((1, dimensions)), probes, np.sign(probes)])
+        scores = self.score(cube)
+        for end, corner in enumerate(corners):
+            monotone = scores[end, end] >= self.best[end]
+            # Several starts where the corner was beaten, since then there may be several peaks.
+            starts = [corner] if monotone else [self.where[end].copy(), *cube[np.argsort(-scores[:, end])[1:3]]]
+            if not all(self.climb(end, start, axes, monotone) for start in starts):
+                return False
+        return True
+
+    def climb(self, end: int, point: Array, axes: Array, monotone: bool) -> bool:
+        height, step = self.score(point[None])[0, end], 2.0
+        while step > 1e-4:
+            if self.job.spent + 2 * len(axes) > self.budget:
+                return False
+            moves = axes if monotone else np.concatenate([axes, self.rng.uniform(-1, 1, axes.shape)])
+            trials = np.clip(point + step * moves, -1, 1)
+            heights = self.score(trials)[:, end]
+            if (heights > height).any():
+                together = np.clip(point + step * axes[heights[: len(axes)] > height].sum(axis=0), -1, 1)
+                trials, heights = np.vstack([trials, together]), np.append(heights, self.score(together[None])[0, end])
+                point, height, monotone = trials[heights.argmax()], heights.max(), False
+            else:
+                step /= 200 if monotone else 3  # a corner needs only a long and a short step to confirm it
+        return True

@@ -1,0 +1,153 @@
+"""An estimate against Monte Carlo on the real model."""
+
+from dataclasses import dataclass
+from typing import Unpack
+
+import numpy as np
+from scipy.special import stdtrit
+
+from pceq.analysis.analyze import Analysis, run_method
+from pceq.analysis.job import open_job
+from pceq.analysis.methods.base import Method
+from pceq.analysis.methods.monte_carlo import MonteCarlo
+from pceq.analysis.result import Result
+from pceq.analysis.statistics import SampleStatistics, SurfaceStatistics
+from pceq.arrays import Array
+from pceq.quality.indices import binomial_interval
+from pceq.runs.runner import RunOptions
+from pceq.study.numbers import number, whole
+from pceq.study.study import Study
+
+_FALSE_ALARM = 0.001  # the chance that sampling noise fails a right estimate, over all comparisons
+_RATE_ALLOWANCE = 10  # a 1% error in σ moves a reject rate near 3σ by about 10%
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`interval` is Monte Carlo's 95% confidence interval; `difference` is estimate − monte_carlo."""
+
+    estimate: float
+    monte_carlo: float
+    difference: float
+    interval: tuple[float, float]
+    agrees: bool
+
+
+@dataclass(frozen=True)
+class KPCComparison:
+    mean: Comparison
+    std: Comparison
+    ppm: Comparison | None
+
+
+class Validation(Result):
+    """`estimate` and `monte_carlo` are both analyses, each with the runs that it took."""
+
+    keys = (
+        *("passed", "verdict", "kpcs", "joint_yield", "estimate", "monte_carlo"),
+        *("model_runs", "reused_runs", "warnings"),
+    )
+
+    def __init__(self, estimate: Analysis, monte_carlo: Analysis, tolerance: float) -> None:
+        self.estimate, self.monte_carlo = estimate, monte_carlo
+        self.study, self.seed = estimate.study, estimate.seed
+        self.model_runs = estimate.model_runs + monte_carlo.model_runs
+        self.reused_runs = estimate.reused_runs + monte_carlo.reused_runs
+        judge = _Judge(estimate, monte_carlo, tolerance)
+        self.kpcs = {name: judge.kpc(column, name) for column, name in enumerate(estimate.kpcs)}
+        self.joint_yield = judge.joint_yield()
+        faults = [
+            f"the {label} of {name}"
+            for name, kpc in self.kpcs.items()
+            for label, part in (("mean", kpc.mean), ("σ", kpc.std), ("ppm", kpc.ppm))
+            if part and not part.agrees
+        ]
+        if self.joint_yield and not self.joint_yield.agrees:
+            faults.append("the joint yield")
+        self.passed = not faults
+        self.warnings = list(estimate.warnings)
+        if failed := monte_carlo.failed_runs:
+            self.warnings.append(f"{len(failed)} Monte Carlo run(s) failed and count as rejects, the first {failed[0]}")
+        self.verdict = (
+            f"Monte Carlo agrees: over {judge.count:,} samples, every difference is within sampling noise "
+            f"or {100 * tolerance:g}% of σ."
+            if self.passed
+            else f"Monte Carlo disagrees, by more than sampling noise explains, on {', '.join(faults[:6])}"
+            f"{' and more' * (len(faults) > 6)}. Do not use the estimate; try the adaptive method at a finer accuracy."
+        )
+
+
+def validate(
+    study: Study,
+    *,
+    samples: int = 10_000,
+    method: Method | None = None,
+    tolerance: float = 0.01,
+    seed: int = 0,
+    allow_failures: bool = False,
+    **options: Unpack[RunOptions],
+) -> Validation:
+    """Analyse by `method`, then run the model at `samples` random points and compare.
+
+    It fails where a difference exceeds `tolerance` (a fraction of σ) by more than sampling noise explains.
+    """
+    sampling = MonteCarlo(whole(samples, "samples", 10))
+    number(tolerance, "tolerance", least=0)
+    with open_job(study, seed, options) as job:
+        job.allow_failures = allow_failures
+        estimate = run_method(job, method)
+        reference = job.under(study.inputs)
+        reference.seed += isinstance(method, MonteCarlo)  # or it would meet its own samples
+        return Validation(estimate, run_method(reference, sampling), tolerance)
+
+
+class _Judge:
+    def __init__(self, estimate: Analysis, monte_carlo: Analysis, tolerance: float) -> None:
+        self.estimate, self.monte_carlo, self.tolerance = estimate, monte_carlo, tolerance
+        self.ours, theirs = estimate._statistics, monte_carlo._statistics
+        self.count = len(theirs.values) if isinstance(theirs, SampleStatistics) else 1
+        self.chance = _FALSE_ALARM / (5 * len(estimate.kpcs) + 1)
+        self.usual, self.strict = stdtrit(max(len(theirs.sample) - 1, 1), [0.975, 1 - self.chance / 2])
+        self.twins = None
+        if isinstance(self.ours, SurfaceStatistics) and isinstance(theirs, SampleStatistics):
+            ran = theirs.scores[np.isfinite(theirs.values).all(axis=1)]
+            inputs = theirs.inputs
+            self.twins = self.ours.surface.values(inputs.mean + inputs.std * inputs.standardise(ran))
+
+    def kpc(self, column: int, name: str) -> KPCComparison:
+        ours, theirs = self.estimate.kpcs[name], self.monte_carlo.kpcs[name]
+        count, scale = len(theirs.samples), max(ours.std, theirs.std)
+        # A small sample hides a heavy tail, and with it the scatter of its own σ.
+        kurtosis = max(ours.kurtosis or 1.0, theirs.kurtosis or 1.0)
+        errors = scale * np.sqrt(np.array([1, max(kurtosis - 1, 4 / count) / 4]) / count)
+        own = (self.estimate.error or 0.0) if isinstance(self.ours, SampleStatistics) else 0.0
+        allowed = (self.tolerance + 2 * own) * scale + 1e-13 * abs(theirs.mean)
+        differences = np.array([ours.mean - theirs.mean, ours.std - theirs.std])
+        agrees = np.abs(differences) <= self.strict * errors + allowed
+        if self.twins is not None and scale:
+            agrees &= self._paired(self.twins[:, column], theirs.samples, scale) <= allowed
+        mean, std = (
+            Comparison(a, b, a - b, (float(b - self.usual * e), float(b + self.usual * e)), bool(ok))
+            for a, b, e, ok in zip((ours.mean, ours.std), (theirs.mean, theirs.std), errors, agrees, strict=True)
+        )
+        if ours.ppm is None or theirs.ppm is None or ours.ppm_interval is None or theirs.ppm_interval is None:
+            return KPCComparison(mean, std, None)
+        same = self._same_rate(np.array(ours.ppm_interval) / 1e6, theirs.ppm / 1e6)
+        return KPCComparison(mean, std, Comparison(ours.ppm, theirs.ppm, ours.ppm - theirs.ppm, theirs.ppm_interval, same))
+
+    def _paired(self, ours: Array, theirs: Array, scale: float) -> Array:
+        """The least error in the mean and in σ that the same points show. Their shared noise cancels."""
+        changes = np.array([ours - theirs, ((ours - ours.mean()) ** 2 - (theirs - theirs.mean()) ** 2) / (2 * scale)])
+        return np.abs(changes.mean(axis=1)) - self.strict * changes.std(axis=1) / np.sqrt(len(ours))
+
+    def _same_rate(self, ours: Array, theirs: float) -> bool:
+        low, high = binomial_interval(round(theirs * self.count), self.count, 1 - self.chance)
+        slack = 1 + _RATE_ALLOWANCE * self.tolerance
+        return bool(ours[0] <= high * slack and ours[1] * slack >= low)
+
+    def joint_yield(self) -> Comparison | None:
+        ours, theirs = self.estimate.joint_yield, self.monte_carlo.joint_yield
+        if ours is None or theirs is None or (interval := self.monte_carlo.joint_yield_interval) is None:
+            return None
+        same = self._same_rate(np.array(self.ours.rejects.total_interval), 1 - theirs)
+        return Comparison(ours, theirs, ours - theirs, interval, same)

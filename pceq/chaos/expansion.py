@@ -1,0 +1,130 @@
+"""A polynomial chaos expansion in physical units, and its file format."""
+
+import json
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pceq.arrays import Array
+from pceq.chaos.polynomial import Basis, Polynomial
+from pceq.chaos.terms import encode
+from pceq.errors import InputError
+
+FORMAT = "pceq-expansion"
+VERSION = 1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Expansion:
+    """A polynomial stand-in for the model: call it on (n, len(inputs)) points for (n, len(outputs)) values.
+
+    Variable i of the polynomial is (inputs[columns[i]] - centre[i]) / scale[i]. The other inputs were
+    constants, and their columns are not read.
+    """
+
+    inputs: tuple[str, ...]
+    outputs: tuple[str, ...]
+    columns: Array
+    centre: Array
+    scale: Array
+    polynomial: Polynomial
+
+    def __repr__(self) -> str:
+        terms = len(self.polynomial.coefficients)
+        return f"<Expansion: {len(self.inputs)} inputs, {len(self.outputs)} outputs, {terms} terms>"
+
+    def __call__(self, points: ArrayLike) -> Array:
+        x = np.atleast_2d(np.asarray(points, dtype=float))
+        if x.ndim != 2 or x.shape[1] != len(self.inputs):
+            raise InputError(f"points: their shape is {x.shape}; give (n, {len(self.inputs)}), a column an input")
+        standardised = (x if len(self.columns) == len(self.inputs) else x[:, self.columns]) - self.centre
+        standardised /= self.scale
+        return self.polynomial(standardised)
+
+    def save(self, path: str | Path) -> None:
+        """Write it as versioned JSON."""
+        basis = self.polynomial.basis
+        content = {
+            "format": FORMAT,
+            "version": VERSION,
+            "inputs": self.inputs,
+            "outputs": self.outputs,
+            "columns": self.columns.tolist(),
+            "centre": self.centre.tolist(),
+            "scale": self.scale.tolist(),
+            "recurrence_a": basis.a.tolist(),
+            "recurrence_b": basis.b.tolist(),
+            "variables": basis.variables.tolist(),
+            "degrees": basis.degrees.tolist(),
+            "coefficients": self.polynomial.coefficients.tolist(),
+        }
+        Path(path).write_text(json.dumps(content, allow_nan=False), encoding="utf-8")
+
+    @classmethod
+    def load(cls, path: str | Path) -> "Expansion":
+        """Read what `save` wrote."""
+        try:
+            content = json.loads(Path(path).read_bytes())
+            if content["format"] != FORMAT:
+                raise KeyError("format")
+            if content["version"] > VERSION:
+                raise InputError(f"{path}: written in the newer format {content['version']}; upgrade pceq")
+            return cls._from_content(content)
+        except InputError:
+            raise
+        except OSError as error:
+            raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
+        except (ValueError, KeyError, TypeError, IndexError):
+            raise InputError(f"{path}: this is not a whole expansion file; save it again") from None
+
+    @classmethod
+    def _from_content(cls, content: dict[str, Any]) -> "Expansion":
+        columns, variables, degrees = (np.array(content[k], dtype=int) for k in ("columns", "variables", "degrees"))
+        keys = ("centre", "scale", "recurrence_a", "recurrence_b", "coefficients")
+        centre, scale, a, b, coefficients = (np.array(content[key], dtype=float) for key in keys)
+        polynomial = Polynomial(Basis(encode(variables, degrees), a, b), coefficients)
+        expansion = cls(tuple(content["inputs"]), tuple(content["outputs"]), columns, centre, scale, polynomial)
+        middle = np.zeros((1, len(expansion.inputs)))
+        middle[0, columns] = centre
+        if not np.isfinite(expansion(middle).reshape(len(expansion.outputs))).all():
+            raise ValueError("not finite")
+        return expansion
+
+    def to_chaospy(self, *, standardised: bool = True) -> Any:
+        """The outputs as a chaospy polynomial, in which q0, q1, ... stand for the inputs in order.
+
+        By default these are standardised, (x - centre) / scale. chaospy multiplies out to monomials, so in
+        physical units it loses digits wherever a tolerance is small beside its nominal.
+        """
+        chaospy = import_chaospy()
+        basis = self.polynomial.basis
+        symbols = chaospy.variable(len(self.inputs), asarray=True)
+        ladders = []
+        for i, column in enumerate(self.columns):
+            x = symbols[column] if standardised else (symbols[column] - self.centre[i]) / self.scale[i]
+            psi = [0.0 * x, 0.0 * x + 1.0]
+            for k in range(basis.degrees[basis.variables == i].max(initial=0)):
+                psi.append(((x - basis.a[i, k]) * psi[-1] - basis.b[i, k] * psi[-2]) / basis.b[i, k + 1])
+            ladders.append(psi[1:])
+        total = 0.0 * symbols[0]
+        for row, variables, degrees in zip(self.polynomial.coefficients, basis.variables, basis.degrees, strict=True):
+            term = chaospy.polynomial(row)
+            for variable, degree in zip(variables[degrees > 0], degrees[degrees > 0], strict=True):
+                term = term * ladders[variable][degree]
+            total = total + term
+        return total
+
+
+def import_chaospy() -> Any:
+    """Import chaospy, and undo what that does to the root logger."""
+    root = logging.getLogger()
+    level, handlers = root.level, root.handlers[:]
+    import chaospy
+
+    root.setLevel(level)
+    root.handlers[:] = handlers
+    return chaospy

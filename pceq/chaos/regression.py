@@ -1,0 +1,81 @@
+"""Coefficients by least squares at arbitrary points, with leave-one-out residuals."""
+
+import numpy as np
+from scipy.linalg import qr, solve_triangular
+
+from pceq.arrays import Array
+from pceq.chaos.polynomial import Basis, Polynomial
+
+
+def least_squares(basis: Basis, points: Array, values: Array) -> tuple[Polynomial, Array]:
+    """The fit on all terms, and its (n, m) leave-one-out residuals.
+
+    Raises LinAlgError if the points cannot tell the terms apart.
+    """
+    coefficients, residuals = _solve(basis.matrix(points), values)
+    return Polynomial(basis, coefficients), residuals
+
+
+def sparse_fit(basis: Basis, points: Array, values: Array) -> tuple[Polynomial, Array]:
+    """For each output, the few terms that predict best, and the (n, m) leave-one-out residuals.
+
+    Leave-one-out flatters terms that were picked on the same points, so the residuals are scaled up
+    by the risk inflation of that choice.
+    """
+    matrix = basis.matrix(points)
+    coefficients, residuals = np.zeros((matrix.shape[1], values.shape[1])), np.empty(values.shape)
+    for output, column in enumerate(values.T):
+        chosen = _select(matrix, column)
+        fitted, left_out = _solve(matrix[:, chosen], column[:, None])
+        coefficients[chosen, output] = fitted[:, 0]
+        residuals[:, output] = left_out[:, 0] * np.sqrt(_inflation(len(chosen), *matrix.shape))
+    used = coefficients.any(axis=1)
+    used[0] = True
+    return Polynomial(Basis(basis.terms[used], basis.a, basis.b), coefficients[used]), residuals
+
+
+def _solve(matrix: Array, values: Array) -> tuple[Array, Array]:
+    offset = np.median(values, axis=0)
+    norms = np.linalg.norm(matrix, axis=0) + 1e-300
+    q, r = qr(matrix / norms, mode="economic")
+    if len(matrix) < matrix.shape[1] or np.abs(np.diag(r)).min() < 1e-9:
+        raise np.linalg.LinAlgError("the points do not determine every term")
+    projected = q.T @ (values - offset)
+    coefficients = solve_triangular(r, projected) / norms[:, None]
+    coefficients[0] += offset
+    free = 1 - np.einsum("nt,nt->n", q, q)[:, None]
+    # A point that alone decides a term is not checked by the others.
+    return coefficients, np.where(free > 1e-9, (values - offset - q @ projected) / np.maximum(free, 1e-9), np.inf)
+
+
+def _inflation(chosen: int, points: int, candidates: int) -> float:
+    return float(np.exp(chosen * (1 + np.log(candidates / chosen)) / points))
+
+
+def _select(matrix: Array, values: Array) -> list[int]:
+    """Forward selection by orthogonal least squares, stopped at the least leave-one-out error."""
+    count, candidates = matrix.shape
+    most = max(min(candidates, 2 * count // 3), 1)
+    frame = np.empty((most, count))
+    residual, free = values - np.median(values), np.ones(count)
+    full = np.einsum("nt,nt->t", matrix, matrix)
+    left = full.copy()  # each candidate's squared length outside the span so far
+    chosen: list[int] = []
+    best, best_size, term, floor = np.inf, 1, 0, 1e-26 * np.mean(residual**2)
+    while True:
+        size = len(chosen)
+        direction = matrix[:, term].copy()
+        for _ in range(2):
+            direction -= (frame[:size] @ direction) @ frame[:size]
+        frame[size] = direction = direction / np.linalg.norm(direction)
+        chosen.append(term)
+        residual = residual - (direction @ residual) * direction
+        free = np.maximum(free - direction**2, 1e-9)
+        error = np.mean((residual / free) ** 2) * _inflation(size + 1, count, candidates)
+        if error < best:
+            best, best_size = error, size + 1
+        left -= (direction @ matrix) ** 2
+        usable = left > 1e-8 * full
+        if size + 1 == most or best <= floor or size > 1.3 * best_size + 10 or not usable.any():
+            return chosen[:best_size]
+        term = int(np.argmax(np.where(usable, (residual @ matrix) ** 2 / np.where(usable, left, 1), -1)))

@@ -1,0 +1,168 @@
+"""What it costs to hold a tolerance. Every curve is a function of the half-width."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pceq.arrays import Array
+from pceq.errors import InputError
+from pceq.study.numbers import interval, label, number
+
+Cost = Callable[[Any], Any]
+
+
+class Curve:
+    """A cost formula. It broadcasts over its coefficients, so many can be evaluated as one."""
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            number(value, f"cost.{name}", least=None if name == "fixed" else 0)
+
+    @staticmethod
+    def formula(tol: Any, /, *coefficients: Any) -> Any:
+        raise NotImplementedError
+
+    @property
+    def coefficients(self) -> tuple[float, ...]:
+        return tuple(vars(self).values())
+
+    def __call__(self, tol: ArrayLike) -> Any:
+        with np.errstate(divide="ignore"):
+            return self.formula(np.asarray(tol, dtype=float), *self.coefficients)
+
+    @classmethod
+    def fit(cls, tolerances: ArrayLike, prices: ArrayLike) -> Self:
+        """The curve nearest to quoted prices, in relative error. With too few quotes, `fixed` stays 0."""
+        from scipy.optimize import least_squares
+
+        tol, price = _quotes(tolerances, prices)
+        names = [field.name for field in fields(cls)]  # type: ignore[arg-type]
+        free = len(names) if len(tol) >= len(names) else len(names) - 1
+        if len(tol) < free:
+            raise InputError(f"cost: {len(tol)} quotes cannot fix a {cls.__name__} curve; give {free} or more")
+        if price.min() <= 0 or price[0] <= price[-1]:
+            raise InputError("cost: prices must be positive and fall as the tolerance widens; check the quotes")
+        middle = float(np.median(tol))
+
+        def complete(x: Array) -> list[float]:
+            """Coefficients from x, with `a` and `fixed`, which enter linearly, solved for."""
+            shape = [rate / middle if name == "b" else rate for name, rate in zip(names[1:-1], np.exp(x), strict=True)]
+            columns = np.column_stack([cls.formula(tol, 1.0, *shape, 0.0), np.ones(len(tol))]) / price[:, None]
+            columns = columns[:, : 2 if free == len(names) else 1]
+            norms = np.linalg.norm(columns, axis=0) + 1e-300
+            a, *fixed = np.linalg.lstsq(columns / norms, np.ones(len(tol)))[0] / norms
+            return [float(value) for value in (a, *shape, sum(fixed))]
+
+        def misfit(x: Array) -> Array:
+            return cls.formula(tol, *complete(x)) / price - 1
+
+        starts = [np.full(len(names) - 2, start) for start in (-1.5, 0.0, 1.0)]
+        if len(names) > 2:
+            starts = [least_squares(misfit, x, bounds=(-9, 3), xtol=1e-13, gtol=1e-13).x for x in starts]
+        return cls(*complete(min(starts, key=lambda x: np.linalg.norm(misfit(x)))))
+
+
+@dataclass(frozen=True)
+class Exponential(Curve):
+    """fixed + a · exp(−b · tol)"""
+
+    a: float
+    b: float
+    fixed: float = 0.0
+    formula = staticmethod(lambda tol, a, b, fixed: fixed + a * np.exp(-b * tol))
+
+
+@dataclass(frozen=True)
+class ReciprocalPower(Curve):
+    """fixed + a / tol^k"""
+
+    a: float
+    k: float = 1.0
+    fixed: float = 0.0
+    formula = staticmethod(lambda tol, a, k, fixed: fixed + a / tol**k)
+
+
+@dataclass(frozen=True)
+class ExponentialReciprocal(Curve):
+    """fixed + a · exp(−b · tol) / tol^k"""
+
+    a: float
+    b: float
+    k: float = 1.0
+    fixed: float = 0.0
+    formula = staticmethod(lambda tol, a, b, k, fixed: fixed + a * np.exp(-b * tol) / tol**k)
+
+
+@dataclass(frozen=True)
+class Linear(Curve):
+    """fixed − a · tol"""
+
+    a: float
+    fixed: float = 0.0
+    formula = staticmethod(lambda tol, a, fixed: fixed - a * tol)
+
+
+@dataclass(frozen=True)
+class Log(Curve):
+    """fixed − a · ln(tol). The least sum of these is the largest volume of tolerances."""
+
+    a: float = 1.0
+    fixed: float = 0.0
+    formula = staticmethod(lambda tol, a, fixed: fixed - a * np.log(tol))
+
+
+@dataclass(frozen=True)
+class Table:
+    """Straight lines between quoted prices. It holds no tolerance outside them."""
+
+    tolerances: Sequence[float]
+    prices: Sequence[float]
+
+    def __post_init__(self) -> None:
+        for name, column in zip(("tolerances", "prices"), _quotes(self.tolerances, self.prices), strict=True):
+            object.__setattr__(self, name, tuple(column.tolist()))
+
+    def __call__(self, tol: ArrayLike) -> Any:
+        x = np.asarray(tol, dtype=float)
+        inside = (x >= self.tolerances[0] * (1 - 1e-5)) & (x <= self.tolerances[-1] * (1 + 1e-5))
+        return np.where(inside, np.interp(x, self.tolerances, self.prices), np.inf)[()]
+
+
+@dataclass(frozen=True)
+class Process:
+    """One way to make a feature: the half-widths that it can hold, and at what cost."""
+
+    name: str
+    _: KW_ONLY
+    cost: Cost
+    tol_range: tuple[float, float]
+
+    def __post_init__(self) -> None:
+        label(self.name, "processes.name")
+        place = f"processes.{self.name}"
+        object.__setattr__(self, "tol_range", interval(self.tol_range, f"{place}.tol_range", above=0))
+        check_cost(self.cost, self.tol_range, place)
+
+
+def check_cost(cost: Any, tol_range: tuple[float, float] | None, place: str) -> None:
+    if not callable(cost):
+        raise InputError(f"{place}.cost: {cost!r} is not a curve; use one of pceq.costs, or a function")
+    for tol in tol_range or ():
+        try:
+            price = float(cost(tol))
+        except Exception as error:
+            raise InputError(f"{place}.cost: it fails at {tol:g} ({error}); mend it or narrow tol_range") from error
+        if not np.isfinite(price):
+            raise InputError(f"{place}.cost: it has no price at {tol:g}; extend it or narrow tol_range")
+
+
+def _quotes(tolerances: Any, prices: Any) -> tuple[Array, Array]:
+    tol = np.array([number(value, "cost.tolerances", above=0) for value in tolerances])
+    price = np.array([number(value, "cost.prices") for value in prices])
+    if len(tol) != len(price) or len(tol) < 2 or len(set(tol)) < len(tol):
+        raise InputError("cost: give two or more different tolerances, and one price for each")
+    order = np.argsort(tol)
+    return tol[order], price[order]

@@ -1,0 +1,131 @@
+"""The joint distribution of a study's parameters."""
+
+from collections.abc import Mapping, Sequence
+from copy import copy
+
+import numpy as np
+
+from pceq.arrays import Array
+from pceq.chaos import nataf
+from pceq.chaos.marginals import NORMAL, Marginal
+from pceq.errors import InputError
+from pceq.study.parameter import Parameter
+
+
+class Inputs:
+    """Independent normal scores → correlated scores → standardised variables → physical points.
+
+    The d variables are the parameters at `columns`: by default, those that vary. `mean`, `std`, `centre`,
+    `half_width` and `marginals` are theirs; `names` and the physical points cover every parameter.
+    """
+
+    def __init__(
+        self,
+        parameters: Sequence[Parameter],
+        correlations: Mapping[tuple[str, str], float],
+        columns: Array | None = None,
+    ) -> None:
+        self.names = tuple(parameter.name for parameter in parameters)
+        self._rest = np.array([parameter.law.mean for parameter in parameters])
+        self.columns = np.flatnonzero([p.law.std > 0 for p in parameters]) if columns is None else columns
+        varying = [parameters[column] for column in self.columns]
+        self.varying = tuple(parameter.name for parameter in varying)
+        self.mean, self.std = self._rest[self.columns], np.array([p.law.std for p in varying])
+        self.centre = np.array([parameter.centre for parameter in varying])
+        self.half_width = np.array([parameter.half_width for parameter in varying])
+        self.marginals = [parameter.law.marginal for parameter in varying]
+        self._link(correlations)
+
+    def _link(self, correlations: Mapping[tuple[str, str], float]) -> None:
+        variable = {name: number for number, name in enumerate(self.varying)}
+        pairs = {(a, b): r for (a, b), r in correlations.items() if r and a in variable and b in variable}
+        self._linked = np.array(sorted({variable[name] for pair in pairs for name in pair}), dtype=int)
+        self._pearson, scores = np.eye(len(self._linked)), np.eye(len(self._linked))
+        for (a, b), value in pairs.items():
+            i, j = np.searchsorted(self._linked, [variable[a], variable[b]])
+            self._pearson[i, j] = self._pearson[j, i] = value
+            try:
+                marginals = self.marginals[variable[a]], self.marginals[variable[b]]
+                scores[i, j] = scores[j, i] = nataf.score_correlation(*marginals, value)
+            except ValueError as error:
+                low, high = error.args
+                raise InputError(
+                    f"correlations.{a}.{b}: their distributions cannot reach {value:g}; "
+                    f"write {low:.3f} to {high:.3f}"
+                ) from None
+        try:
+            self._root = nataf.square_root(scores) if pairs else scores
+        except ValueError as error:
+            culprits = ", ".join(self.varying[i] for i in self._linked[np.abs(error.args[0]) > 0.05][:10])
+            raise InputError(
+                f"correlations: those between {culprits} are impossible together (the matrix is not positive "
+                "semi-definite); weaken them, or state the pairs that are left at 0"
+            ) from None
+
+    def __len__(self) -> int:
+        return len(self.columns)
+
+    @property
+    def independent(self) -> bool:
+        return not len(self._linked)
+
+    @property
+    def normal(self) -> bool:
+        return all(marginal is NORMAL for marginal in self.marginals)
+
+    def changed(self, mean: Array, std: Array, marginals: list[Marginal] | None = None) -> "Inputs":
+        """A copy with other means and spreads, and perhaps shapes."""
+        other = copy(self)
+        other.mean, other.std, other.marginals = mean, std, marginals or self.marginals
+        return other
+
+    def as_normal(self) -> "Inputs":
+        """The normal distribution with the same means and covariance."""
+        other = self.changed(self.mean, self.std, [NORMAL] * len(self))
+        other._root = self._root if self.independent else nataf.square_root(self._pearson)
+        return other
+
+    def correlate(self, scores: Array) -> Array:
+        """(n, d) independent scores to correlated ones. The root is symmetric, so gradients go back by it."""
+        return self._times(scores, self._root)
+
+    def times_correlation(self, rows: Array) -> Array:
+        return self._times(rows, self._pearson)
+
+    def _times(self, rows: Array, block: Array) -> Array:
+        if self.independent:
+            return rows
+        product = rows.copy()
+        product[..., self._linked] = rows[..., self._linked] @ block
+        return product
+
+    def standardise(self, scores: Array) -> Array:
+        return self._by_marginal(self.correlate(scores), "from_normal")
+
+    def score_gradient(self, scores: Array, gradient: Array) -> Array:
+        """A gradient by the standardised variables, as one by the independent scores."""
+        slopes = 1.0 if self.normal else self._by_marginal(self.correlate(scores), "slope")
+        return self.correlate(gradient * slopes)
+
+    def _by_marginal(self, scores: Array, method: str) -> Array:
+        if self.normal:
+            return scores
+        members: dict[Marginal, list[int]] = {}
+        for variable, marginal in enumerate(self.marginals):
+            members.setdefault(marginal, []).append(variable)
+        result = np.empty(scores.shape)
+        for marginal, variables in members.items():
+            result[:, variables] = getattr(marginal, method)(scores[:, variables])
+        return result
+
+    def points(self, standardised: Array) -> Array:
+        """(n, d) standardised variables as (n, all parameters) physical points."""
+        return self.embed(self.mean + self.std * standardised)
+
+    def embed(self, values: Array) -> Array:
+        """(n, d) physical values, with the constants filled in."""
+        if len(self) == len(self.names):
+            return values
+        points = np.tile(self._rest, (len(values), 1))
+        points[:, self.columns] = values
+        return points

@@ -1,0 +1,39 @@
+"""Checks on the numbers that an engineer states."""
+
+import math
+from numbers import Real
+from typing import Any
+
+from pceq.errors import InputError
+
+
+def number(value: Any, place: str, *, least: float | None = None, above: float | None = None) -> float:
+    """`value` as a finite float, at `least` or `above` a bound."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise InputError(f"{place}: {repr(value)[:40]} is not a finite number; write one, such as 0.1")
+    if least is not None and float(value) < least:
+        raise InputError(f"{place}: {float(value):g} is too low; write {least:g} or more")
+    if above is not None and float(value) <= above:
+        raise InputError(f"{place}: {float(value):g} is too low; write more than {above:g}")
+    return float(value)
+
+
+def whole(value: Any, place: str, least: int) -> int:
+    if number(value, place, least=least) != int(value):
+        raise InputError(f"{place}: {value} is not a whole number; write one")
+    return int(value)
+
+
+def interval(value: Any, place: str, *, above: float | None = None) -> tuple[float, float]:
+    """`value` as (low, high)."""
+    if isinstance(value, str) or not hasattr(value, "__len__") or len(value) != 2:
+        raise InputError(f"{place}: {repr(value)[:40]} is not a pair; write [low, high]")
+    low, high = (number(end, place, above=above) for end in value)
+    if low > high:
+        raise InputError(f"{place}: low {low:g} is above high {high:g}; write [low, high]")
+    return low, high
+
+
+def label(value: Any, place: str) -> None:
+    if not isinstance(value, str) or not value.strip():
+        raise InputError(f"{place}: {value!r} is not a name; write some text")

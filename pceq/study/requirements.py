@@ -1,0 +1,139 @@
+"""What the assembly must do: its key characteristics, the goal, and further objectives and constraints."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from typing import ClassVar, Literal
+
+from pceq.errors import InputError
+from pceq.models.formula import Formula
+from pceq.study.numbers import label, number
+
+
+@dataclass(frozen=True)
+class Response:
+    """The model output of this name, or an `expression` of outputs and parameters."""
+
+    name: str
+    _: KW_ONLY
+    expression: str | None = None
+    formula: Formula | None = field(init=False, repr=False, compare=False)
+    section: ClassVar[str]
+
+    def __post_init__(self) -> None:
+        label(self.name, self.section)
+        formula = None if self.expression is None else Formula(self.expression, f"{self.place}.expression")
+        object.__setattr__(self, "formula", formula)
+
+    @property
+    def place(self) -> str:
+        return f"{self.section}.{self.name}"
+
+    @property
+    def reads(self) -> tuple[str, ...]:
+        return self.formula.names if self.formula else (self.name,)
+
+    def _check_limits(self, lower: str, upper: str) -> None:
+        for key, unlimited in ((lower, -math.inf), (upper, math.inf)):
+            value = getattr(self, key)
+            checked = None if value is None or value == unlimited else number(value, f"{self.place}.{key}")
+            object.__setattr__(self, key, checked)
+        low, high = getattr(self, lower), getattr(self, upper)
+        if low is not None and high is not None and low >= high:
+            raise InputError(f"{self.place}: {lower} {low:g} is not below {upper} {high:g}; swap or mend them")
+
+
+@dataclass(frozen=True, kw_only=True)
+class KPC(Response):
+    """A key product characteristic, with no, one or two limits.
+
+    `target` defaults to the middle of two limits. Its Taguchi loss is `loss_coefficient` times the mean
+    squared distance from the target.
+    """
+
+    lsl: float | None = None
+    usl: float | None = None
+    target: float | None = None
+    loss_coefficient: float | None = None
+    section = "kpcs"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check_limits("lsl", "usl")
+        if self.target is not None:
+            target = number(self.target, f"{self.place}.target")
+            if not self.limits[0] <= target <= self.limits[1]:
+                raise InputError(f"{self.place}.target: {target:g} is outside the limits; move it between them")
+        elif self.lsl is not None and self.usl is not None:
+            object.__setattr__(self, "target", (self.lsl + self.usl) / 2)
+        if self.loss_coefficient is not None:
+            number(self.loss_coefficient, f"{self.place}.loss_coefficient", least=0)
+            if self.target is None:
+                raise InputError(f"{self.place}.loss_coefficient: the loss needs a target; add one")
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        return -math.inf if self.lsl is None else self.lsl, math.inf if self.usl is None else self.usl
+
+
+@dataclass(frozen=True, kw_only=True)
+class Objective(Response):
+    """A mean to make small or large, beside the cost. One design is picked by cost + Σ ± weight · mean."""
+
+    sense: Literal["min", "max"] = "min"
+    weight: float = 1.0
+    section = "objectives"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        number(self.weight, f"{self.place}.weight", least=0)
+        if self.sense not in ("min", "max"):
+            raise InputError(f'{self.place}.sense: {self.sense!r} is unknown; write "min" or "max"')
+
+    @property
+    def sign(self) -> int:
+        """What turns it into something to minimise."""
+        return 1 if self.sense == "min" else -1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Constraint(Response):
+    """Bounds on a mean, which every design must keep."""
+
+    min: float | None = None
+    max: float | None = None
+    section = "constraints"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check_limits("min", "max")
+        if self.min is None and self.max is None:
+            raise InputError(f"{self.place}: it has no bound; add min or max")
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        return -math.inf if self.min is None else self.min, math.inf if self.max is None else self.max
+
+
+@dataclass(frozen=True, kw_only=True)
+class Goal:
+    """What a design must reach. Every stated part must hold.
+
+    `min_cpm` and `min_cpk` apply to the worst KPC; a one-sided KPC is held to `min_cpm` by its Cpk.
+    `min_yield` is the joint yield, as a fraction. `max_std` is one number, or one by KPC name.
+    `max_cost` alone asks for the best quality that it buys.
+    """
+
+    min_cpm: float | None = None
+    min_cpk: float | None = None
+    min_yield: float | None = None
+    max_std: float | Mapping[str, float] | None = None
+    max_cost: float | None = None
+
+    def __post_init__(self) -> None:
+        for key, value in vars(self).items():
+            for part in value.values() if key == "max_std" and isinstance(value, Mapping) else [value]:
+                if part is not None:
+                    number(part, f"goal.{key}", above=None if key == "max_cost" else 0)
+        if self.min_yield is not None and self.min_yield >= 1:
+            raise InputError(f"goal.min_yield: {self.min_yield:g} is not below 1; write a fraction, such as 0.9973")

@@ -1,0 +1,163 @@
+"""One design: the cheapest that meets the goal, by the true yield or by a published rule."""
+
+from collections.abc import Sequence
+from typing import Unpack
+
+import numpy as np
+from scipy.special import ndtr
+
+from pceq.analysis.analyze import study_warnings
+from pceq.analysis.job import Job, open_job
+from pceq.analysis.methods.adaptive import Adaptive
+from pceq.analysis.result import Result
+from pceq.analysis.statistics import SurfaceStatistics
+from pceq.arrays import Array
+from pceq.errors import InputError, suggest
+from pceq.runs.runner import RunOptions
+from pceq.study.requirements import Goal
+from pceq.study.study import Study
+from pceq.synthesis.atlas import Atlas
+from pceq.synthesis.demands import demands_of
+from pceq.synthesis.design import Design, blockers, shortfall
+from pceq.synthesis.goal import Truth, goal_finder
+from pceq.synthesis.reliability import Containment, radius, reliabilities, yield_bounds
+from pceq.synthesis.search import Search
+from pceq.synthesis.space import Space
+from pceq.synthesis.yield_surrogate import YieldSurrogate
+
+_BALL_RULES = ("ellipsoid", "multi-1", "multi-1.5", "multi-2")
+_BAND_RULES = {"worst-case": 1.0, "rss": float(2 * ndtr(3) - 1)}  # and the yield that each assumes
+METHODS = ("yield", *_BAND_RULES, *_BALL_RULES, "yield-surrogate")
+
+
+class Allocation(Design):
+    """A design, with how it was found. `joint_yield` is its true yield; `assumed_yield` is the rule's.
+
+    If the goal is not met, `reason` says why, and `blockers` names the parameters behind each KPC at fault.
+    The index rules also give `reliability`, limit by limit, and Lee and Woo's `yield_bounds`.
+    """
+
+    keys = (
+        *Design.keys,
+        *("method", "assumed_yield", "reliability", "yield_bounds", "reason", "blockers", "today", "seed"),
+        *("model_runs", "reused_runs", "warnings"),
+    )
+
+    def __init__(self, design: Design, atlas: Atlas, method: str, assumed: float | None, held: bool, today: Design | None) -> None:
+        vars(self).update(vars(design))
+        self.method, self.assumed_yield, self.today, self.seed = method, assumed, today, atlas.job.seed
+        self.model_runs, self.reused_runs = atlas.job.counts
+        self.warnings = [*study_warnings(atlas.job.study, today=False), *atlas.report([design])]
+        self._held = held
+        self.blockers = blockers(design) if self.meets_goal is False else {}
+        self.reason = None
+        if not held:
+            self.reason = f"even the tightest tolerances do not satisfy the {method} rule; widen tol_range or the limits."
+        elif self.meets_goal is False and method in ("yield", "goal"):
+            self.reason = shortfall(design)
+        elif self.meets_goal is False:
+            self.reason = f'the {method} rule is satisfied, but its design does not meet the goal; use the method "yield".'
+        self.reliability = self.yield_bounds = None
+        if method in _BALL_RULES and isinstance(self._statistics, SurfaceStatistics):
+            self.reliability = reliabilities(self._statistics, self.seed)
+            self.yield_bounds = yield_bounds(self.reliability, np.count_nonzero(self._statistics.inputs.std))
+
+    @property
+    def meets_goal(self) -> bool | None:
+        met = super().meets_goal
+        return self._held if met is None else met
+
+
+class AllocatorComparison(Result):
+    """`designs` by method name."""
+
+    keys = ("designs", "seed", "model_runs", "reused_runs", "warnings")
+
+    def __init__(self, job: Job, designs: dict[str, Allocation]) -> None:
+        self.study, self.seed, self.designs = job.study, job.seed, designs
+        self.model_runs, self.reused_runs = job.counts
+        self.warnings = list(dict.fromkeys(warning for design in designs.values() for warning in design.warnings))
+
+
+def allocate(
+    study: Study,
+    *,
+    method: str | None = None,
+    include_loss: bool = False,
+    adaptive: Adaptive | None = None,
+    seed: int = 0,
+    **options: Unpack[RunOptions],
+) -> Allocation:
+    """The least cost (plus the weighted objectives, and the Taguchi loss if `include_loss`) for the goal.
+
+    By default every part of the goal is met in truth: "yield", when that is a joint yield or a budget. The
+    published rules are "worst-case", "rss", "ellipsoid", "multi-1", "multi-1.5", "multi-2" and
+    "yield-surrogate". `adaptive` sets the expansion's accuracy and the run budget.
+    """
+    with open_job(study, seed, options, design=True) as job:
+        method = _checked(study, method, include_loss)
+        atlas = _atlas(job, adaptive, include_loss)
+        return _allocate(atlas, method, with_today=True)
+
+
+def compare_allocators(
+    study: Study,
+    *,
+    methods: Sequence[str] = METHODS,
+    adaptive: Adaptive | None = None,
+    seed: int = 0,
+    **options: Unpack[RunOptions],
+) -> AllocatorComparison:
+    """Every allocator on one expansion, each with its cost, the yield it assumed and its true yield."""
+    with open_job(study, seed, options, design=True) as job:
+        names = [_checked(study, method, False) for method in methods]
+        atlas = _atlas(job, adaptive, False)
+        return AllocatorComparison(job, {name: _allocate(atlas, name, with_today=False) for name in names})
+
+
+def _checked(study: Study, method: str | None, include_loss: bool) -> str:
+    goal = study.goal or Goal()
+    if method is not None and method not in (*METHODS, "goal"):
+        raise InputError(f"method: unknown {method!r}; {suggest(str(method), METHODS)}")
+    if include_loss and not any(kpc.loss_coefficient for kpc in study.kpcs):
+        raise InputError("include_loss: no KPC has a loss_coefficient; add one")
+    if method in (*_BALL_RULES, "yield-surrogate") and not goal.min_yield:
+        raise InputError(f"goal.min_yield: missing; the method {method!r} needs it")
+    if method in _BAND_RULES and all(kpc.lsl is None and kpc.usl is None for kpc in study.kpcs):
+        raise InputError(f"kpcs: none has a limit; the method {method!r} needs lsl or usl")
+    if method not in (None, "yield", "goal"):
+        return method
+    if goal == Goal() and not (include_loss or study.objectives or study.constraints):
+        raise InputError("goal: missing; add min_yield, min_cpm, min_cpk, max_std or max_cost")
+    return "yield" if goal.min_yield or goal == Goal(max_cost=goal.max_cost) != Goal() else "goal"
+
+
+def _atlas(job: Job, adaptive: Adaptive | None, include_loss: bool) -> Atlas:
+    study = job.study
+    return Atlas(job, Space(study), demands_of(study.kpcs, study.goal, by_yield=True), adaptive, include_loss)
+
+
+def _allocate(atlas: Atlas, method: str, *, with_today: bool) -> Allocation:
+    study = atlas.job.study
+    goal = (study.goal or Goal()).min_yield
+    assumed, held = _BAND_RULES.get(method, goal), True
+
+    def by_rule(search: Search, truth: Truth, start: Array | None) -> Array:
+        nonlocal assumed, held
+        if method == "yield-surrogate":
+            surrogate = YieldSurrogate(search, goal or 0.0)
+            design = surrogate.allocate()
+            assumed = min(surrogate.predict(design)[0], 1.0)
+            return design
+        variables, limits = np.count_nonzero(search.space.inputs.std), len(search.surface.quantities.limits.sides()[0])
+        ball = radius(method, goal, variables, limits) if goal and method in _BALL_RULES else None
+        problem = Containment(search, method, ball).problem()
+        design = search.cheapest(problem, start)
+        held = problem.feasible(design)
+        return design
+
+    find = goal_finder(study, atlas.wanted) if method in ("yield", "goal") else by_rule
+    design = atlas.settle(find, None, thorough=True)
+    assert design is not None  # a thorough search raises instead
+    today = atlas.describe(list(study.parameters)) if with_today else None
+    return Allocation(design, atlas, method, assumed, held, today)

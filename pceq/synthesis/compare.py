@@ -1,0 +1,76 @@
+"""Several concepts for one function, ranked by how little they vary."""
+
+from collections.abc import Mapping, Sequence
+from typing import Unpack
+
+import numpy as np
+
+from pceq.analysis.analyze import Analysis, analyze
+from pceq.analysis.methods.base import Method
+from pceq.analysis.result import Result
+from pceq.errors import InputError, suggest
+from pceq.runs.runner import RunOptions
+from pceq.study.study import Study
+
+#: Each measure's score of an analysis over the KPCs that all concepts share, and whether more is better.
+MEASURES = {"cpk": True, "joint_yield": True, "std": False, "variation": False}
+
+
+class Ranking(Result):
+    """`ranking` names the concepts, best first, by their `scores` in the measure `by`."""
+
+    keys = ("ranking", "by", "scores", "analyses", "seed", "model_runs", "reused_runs", "warnings")
+
+    def __init__(self, analyses: dict[str, Analysis], shared: list[str], by: str, seed: int) -> None:
+        self.analyses, self.by, self.seed, self.shared = analyses, by, seed, shared
+        self.scores = dict(zip(analyses, _scores(list(analyses.values()), shared, by), strict=True))
+        self.ranking = sorted(analyses, key=self.scores.__getitem__, reverse=MEASURES[by])
+        self.model_runs = sum(analysis.model_runs for analysis in analyses.values())
+        self.reused_runs = sum(analysis.reused_runs for analysis in analyses.values())
+        self.warnings = [f"{name}: {warning}" for name, a in analyses.items() for warning in a.warnings]
+
+
+def _scores(analyses: list[Analysis], shared: list[str], by: str) -> list[float]:
+    if by == "joint_yield":
+        return [analysis.joint_yield or 0.0 for analysis in analyses]
+    if by == "cpk":
+        return [min(cpk for name in shared if (cpk := a.kpcs[name].cpk) is not None) for a in analyses]
+    std, mean = np.array([[(a.kpcs[name].std, abs(a.kpcs[name].mean)) for name in shared] for a in analyses]).T
+    if by == "variation" and not mean.all():
+        raise InputError('by: "variation" is σ over the mean, and a mean is zero; use "std"')
+    spread = std / mean if by == "variation" else std
+    # Each KPC against the worst concept's, so that units do not matter.
+    return (spread / np.maximum(spread.max(axis=1, keepdims=True), 1e-300)).mean(axis=0).tolist()
+
+
+def compare(
+    studies: Sequence[Study] | Mapping[str, Study],
+    *,
+    by: str | None = None,
+    method: Method | None = None,
+    seed: int = 0,
+    **options: Unpack[RunOptions],
+) -> Ranking:
+    """Analyse each concept, and rank them on the KPCs that they share.
+
+    `by` is "cpk" (the worst KPC's; the default where they have limits), "joint_yield", "std" (the default
+    otherwise) or "variation" (σ over the mean). The last two are averaged relative to the worst concept.
+    """
+    if isinstance(studies, Mapping):
+        named = dict(studies)
+    else:
+        names = [study.name or f"concept {number}" for number, study in enumerate(studies, 1)]
+        unique = [name if names.count(name) == 1 else f"{name} ({number})" for number, name in enumerate(names, 1)]
+        named = dict(zip(unique, studies, strict=True))
+    if len(named) < 2:
+        raise InputError("studies: there is nothing to compare; give two or more")
+    kpcs = [{kpc.name: kpc for kpc in study.kpcs} for study in named.values()]
+    if not (shared := [name for name in kpcs[0] if all(name in each for each in kpcs)]):
+        raise InputError("studies: they share no KPC; give the same name to what they have in common")
+    limited = all(any(np.isfinite(each[name].limits).any() for name in shared) for each in kpcs)
+    by = by or ("cpk" if limited else "std")
+    if by not in MEASURES:
+        raise InputError(f"by: unknown {by!r}; {suggest(by, MEASURES)}")
+    if MEASURES[by] and not limited:
+        raise InputError(f'by: {by!r} needs limits on a shared KPC in every study; add them, or use "std"')
+    return Ranking({name: analyze(study, method=method, seed=seed, **options) for name, study in named.items()}, shared, by, seed)

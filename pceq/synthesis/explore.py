@@ -1,0 +1,91 @@
+"""A designed experiment over the nominals, to find where the good designs are."""
+
+from dataclasses import dataclass
+from typing import Unpack
+
+import numpy as np
+
+from pceq.analysis.job import Job, failure_error, open_job
+from pceq.analysis.result import Result
+from pceq.arrays import Array
+from pceq.chaos.sampling import latin
+from pceq.errors import InputError, suggest
+from pceq.runs.runner import RunOptions
+from pceq.study.numbers import whole
+from pceq.study.requirements import KPC, Constraint
+from pceq.study.study import Study
+from pceq.synthesis.evolution import non_dominated
+
+PLANS = ("factorial", "latin")
+MAX_POINTS = 1_000_000
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One run: the nominals that were moved, and every KPC, objective and constraint there."""
+
+    nominals: dict[str, float]
+    outputs: dict[str, float]
+
+
+class Exploration(Result):
+    """`feasible` trials keep every constraint and KPC limit; of those, no other beats a `non_dominated` one."""
+
+    keys = ("trials", "feasible", "non_dominated", "failed_runs", "seed", "model_runs", "reused_runs", "warnings")
+
+    def __init__(self, job: Job, names: list[str], nominals: Array, values: Array) -> None:
+        self.study = study = job.study
+        self.seed, self.trials, self.failed_runs = job.seed, len(values), job.failures
+        self.model_runs, self.reused_runs = job.counts
+        ends = np.array([r.limits if isinstance(r, KPC | Constraint) else (-np.inf, np.inf) for r in study.responses])
+        rows = np.flatnonzero(((values >= ends[:, 0]) & (values <= ends[:, 1])).all(axis=1))
+        outputs = [response.name for response in study.responses]
+        self.feasible = [
+            Trial(dict(zip(names, x, strict=True)), dict(zip(outputs, y, strict=True)))
+            for x, y in zip(nominals[rows].tolist(), values[rows].tolist(), strict=True)
+        ]
+        scores = values[rows, len(study.kpcs) :][:, : len(study.objectives)] * [o.sign for o in study.objectives]
+        self.non_dominated = [self.feasible[row] for row in non_dominated(scores)] if study.objectives else self.feasible
+        self.warnings = []
+        if job.failures:
+            self.warnings.append(f"{len(job.failures)} trial(s) failed and count as infeasible, the first {job.failures[0]}")
+
+    @property
+    def starts(self) -> list[dict[str, float]]:
+        """The non-dominated nominals, for `optimize(study, starts=...)`."""
+        return [trial.nominals for trial in self.non_dominated]
+
+
+def explore(
+    study: Study,
+    *,
+    plan: str = "factorial",
+    levels: int = 5,
+    samples: int = 200,
+    seed: int = 0,
+    **options: Unpack[RunOptions],
+) -> Exploration:
+    """Run the model once at each trial, with no variation: a full "factorial" of `levels` values of every
+    `nominal_range`, or a "latin" hypercube of `samples` trials."""
+    with open_job(study, seed, options, design=True) as job:
+        columns = [column for column, parameter in enumerate(study.parameters) if parameter.nominal_range]
+        if not columns:
+            raise InputError("parameters: none has a nominal_range; add one to each nominal that may move")
+        if plan not in PLANS:
+            raise InputError(f"plan: unknown {plan!r}; {suggest(plan, PLANS)}")
+        levels, samples = whole(levels, "levels", 2), whole(samples, "samples", 1)
+        if (count := levels ** len(columns) if plan == "factorial" else samples) > MAX_POINTS:
+            raise InputError(f"plan: {count:,} trials are more than {MAX_POINTS:,}; use fewer levels, or the latin plan")
+        if plan == "factorial":
+            cube = np.array(np.unravel_index(np.arange(count), (levels,) * len(columns))).T / (levels - 1)
+        else:
+            cube = latin(count, len(columns), job.rng("explore"))
+        moved = [study.parameters[column] for column in columns]
+        low, high = np.array([parameter.nominal_range for parameter in moved]).T
+        nominals = low + (high - low) * cube
+        points = np.tile([parameter.law.mean for parameter in study.parameters], (count, 1))
+        points[:, columns] = nominals + [parameter.law.mean - parameter.nominal for parameter in moved]
+        values = job.quantities.combine(job.run_physical(points, tolerate=True))
+        if len(job.failures) == count:
+            raise failure_error(job.failures, count)
+        return Exploration(job, [parameter.name for parameter in moved], nominals, values[:, : len(study.responses)])

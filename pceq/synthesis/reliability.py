@@ -1,0 +1,132 @@
+"""The published allocators that keep a region of the inputs inside the limits, on any surface.
+
+Worst case keeps the box of tolerance bands inside; RSS, the ellipsoid in that box, on the tangent plane. Shiu's
+ellipsoid and Lee and Woo's rules keep a ball of normal scores inside, which is to say that every Hasofer–Lind
+index is at least its radius.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtr, chdtri, ndtr, ndtri
+
+from pceq.analysis.statistics import SurfaceStatistics
+from pceq.arrays import Array
+from pceq.chaos.sampling import stream
+from pceq.quality.tails import design_points
+from pceq.synthesis.search import Search
+from pceq.synthesis.solver import Problem
+
+
+def radius(rule: str, goal: float, variables: int, limits: int) -> float:
+    """The reliability index that a rule asks of every limit, for a yield goal."""
+    if rule in ("multi-2", "ellipsoid"):
+        return float(np.sqrt(chdtri(variables, 1 - goal)))
+    return float(ndtri(goal ** (1 / limits) if rule == "multi-1.5" else goal))
+
+
+class Containment:
+    """Each limit's margin at the centre over the region's reach towards it. `ball` is None for a band rule."""
+
+    def __init__(self, search: Search, rule: str, ball: float | None) -> None:
+        self.search, self.rule, self.ball = search, rule, ball
+        self.response, self.sign, self.value = search.surface.quantities.limits.sides()
+        # Slightly off centre, where a kink such as abs has a slope.
+        self._nudge = 1e-6 * stream(search.seed, "nudge").standard_normal((len(self.sign), len(search.space.inputs)))
+
+    def problem(self) -> Problem:
+        others = self.search.slack(self.search.with_constraints([]))
+
+        def slack(design: Array) -> tuple[Array, Callable[[Array], Array]]:
+            (own, gradient), (rest, pull) = self._slack(design), others(design)
+            return np.append(own, rest), lambda w: w[:, : len(own)] @ gradient + pull(w[:, len(own) :])
+
+        return Problem(self.search.objective, slack, 1 if self.rule == "worst-case" else 2)
+
+    def _slack(self, design: Array) -> tuple[Array, Array]:
+        space, surface, rows = self.search.space, self.search.surface, np.arange(len(self.sign))
+        if self.ball is None:
+            half_widths, nominals = (part[space.inputs.columns] for part in space.values(design))
+            centre, scale = nominals + space.band_offset, half_widths
+            middle, extreme = np.zeros(self._nudge.shape), self._on_band(centre, scale)
+        else:
+            centre, scale = space.moments(design)
+            middle, extreme = space.inputs.standardise(0 * self._nudge), self._on_ball(centre, scale)
+        y, slopes = self._at(centre + scale * middle)
+        if self.rule == "rss":
+            far_slopes = self._at(centre + scale * self._nudge)[1]
+            far = y + (far_slopes * scale * extreme).sum(axis=1)
+        else:
+            far, far_slopes = self._at(centre + scale * extreme)
+        margin = self.sign * self.value - y[rows]
+        reach = np.maximum(far - y, 1e-9 * np.abs(margin) + 1e-300)
+        by_y, by_far = (
+            space.chain(design, s, s * scale * at, band=self.ball is None) for s, at in ((slopes, middle), (far_slopes, extreme))
+        )
+        excess = margin / reach - 1 - 1e-6
+        gradient = -(by_y + (margin / reach)[:, None] * (by_far - by_y)) / reach[:, None]
+        return np.arcsinh(excess), gradient / np.hypot(1, excess)[:, None]
+
+    def _at(self, x: Array) -> tuple[Array, Array]:
+        """At one point a limit: its response and gradient, signed so that more is nearer to it."""
+        surface = self.search.surface
+        values = surface.values(x)[np.arange(len(x)), self.response]
+        return self.sign * values, self.sign[:, None] * surface.gradient(x, self.response)
+
+    def _on_band(self, centre: Array, scale: Array) -> Array:
+        effects = self._at(centre + scale * self._nudge)[1] * scale
+        if self.rule == "rss":
+            return effects / (np.linalg.norm(effects, axis=1, keepdims=True) + 1e-300)
+        point, step = np.sign(effects), np.full(len(effects), 2.0)
+        height, slopes = self._at(centre + scale * point)
+        for _ in range(0 if self.search.surface.is_linear else 40):  # projected ascent, for a response that turns
+            trial = np.clip(point + step[:, None] * np.sign(slopes), -1, 1)
+            if np.abs(trial - point).max() < 1e-6:
+                break
+            trial_height, trial_slopes = self._at(centre + scale * trial)
+            better = trial_height > height
+            point[better], height[better], slopes[better] = trial[better], trial_height[better], trial_slopes[better]
+            step[~better] /= 2
+        return point
+
+    def _on_ball(self, centre: Array, scale: Array) -> Array:
+        inputs, scores = self.search.space.inputs, self._nudge
+        for step in range(60):
+            slopes = inputs.score_gradient(scores, self._at(centre + scale * inputs.standardise(scores))[1] * scale)
+            towards = slopes / (np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-300)
+            blend = towards + step / 4 * scores / (self.ball or 1)  # damped, or it swings on a curved limit
+            previous, scores = scores, self.ball * blend / (np.linalg.norm(blend, axis=1, keepdims=True) + 1e-300)
+            if np.abs(scores - previous).max() < 1e-7:
+                break
+        return inputs.standardise(scores)
+
+
+@dataclass(frozen=True)
+class LimitReliability:
+    """One limit's Hasofer–Lind index, and its design point: the likeliest way to reach it."""
+
+    kpc: str
+    limit: str
+    index: float
+    design_point: dict[str, float] | None
+
+
+def reliabilities(statistics: SurfaceStatistics, seed: int) -> list[LimitReliability]:
+    inputs, names = statistics.inputs, statistics.surface.quantities.names
+    response, sign, value = statistics.limits.sides()
+    starts = 1e-3 * stream(seed, "nudge").standard_normal((len(sign), len(inputs)))
+    scores, slopes = design_points(statistics, starts, response, value)
+    inside = np.where(sign * (value - statistics.values(0 * starts[:1])[0, response]) >= 0, 1, -1)
+    indices = inside * np.where(slopes > 0, np.linalg.norm(scores, axis=1), np.inf)
+    points = inputs.embed(statistics.physical(scores)).tolist()
+    return [
+        LimitReliability(names[r], "usl" if s > 0 else "lsl", index, dict(zip(inputs.names, x, strict=True)) if np.isfinite(index) else None)
+        for r, s, index, x in zip(response, sign, indices.tolist(), points, strict=True)
+    ]
+
+
+def yield_bounds(limits: list[LimitReliability], variables: int) -> tuple[float, float]:
+    """Lee and Woo's bounds: the ball that touches the nearest limit, and that limit alone."""
+    least = min(limit.index for limit in limits)
+    return float(chdtr(variables, max(least, 0) ** 2)), float(ndtr(least))
