@@ -15,6 +15,7 @@ _HOMES = {
     "load": "files.study_file",
     **dict.fromkeys(("analyze", "Analysis"), "analysis.analyze"),
     **dict.fromkeys(("validate", "Validation"), "analysis.validate"),
+    "write_report": "output",
     "Expansion": "chaos.expansion",
     "Adaptive": "analysis.methods.adaptive",
     **dict.fromkeys(("SparseGrid", "TensorGrid"), "analysis.methods.grids"),

@@ -92,18 +92,24 @@ def run_method(job: Job, method: Method | None) -> Analysis:
 def study_warnings(study: Study, *, today: bool = True) -> list[str]:
     """What is allowed in a study, but likely to mislead. `today`: its stated tolerances are in use."""
     parameters, read = study.parameters, {name for response in study.responses for name in response.reads}
-    taken = None if study.adapter is None or study.adapter.inputs is None else read.union(study.adapter.inputs)
+    taken = (
+        None if study.adapter is None or study.adapter.inputs is None else read.union(study.adapter.inputs)
+    )
     cases = {
         "not read by the model, so without effect: {}; check the spelling": [
             p for p in parameters if taken is not None and p.name not in taken
         ],
         "no tol is stated for {}, so the widest of tol_range is used": [
-            p for p in parameters if today and p.tol_range and p.tol is p.sigma is None and isinstance(p.distribution, str)
+            p
+            for p in parameters
+            if today and p.tol_range and p.tol is p.sigma is None and isinstance(p.distribution, str)
         ],
         "only the given values of {} can occur, so ppm beyond their range is not seen; for rare rejects "
         "fit a distribution": [p for p in parameters if not p.law.marginal.continuous],
     }
     warnings = [text.format(", ".join(p.name for p in found[:10])) for text, found in cases.items() if found]
     if study.correlations:
-        warnings.append("inputs are correlated: a contributor's share includes what moves with it, and may be negative")
+        warnings.append(
+            "inputs are correlated: a contributor's share includes what moves with it, and may be negative"
+        )
     return warnings

@@ -114,7 +114,9 @@ class Checks:
         missed = true - surface.values(inputs.mean + inputs.std * self.points)
         # A wild surface must not set its own yardstick, nor a flat one make it zero.
         usual = np.sqrt(((true - np.median(true, axis=0)) ** 2).mean(axis=0))
-        scale = np.maximum(np.minimum(std, 3 * usual) if len(true) > 10 else std, 0.05 * np.abs(missed).max(axis=0))
+        scale = np.maximum(
+            np.minimum(std, 3 * usual) if len(true) > 10 else std, 0.05 * np.abs(missed).max(axis=0)
+        )
         exact = (np.abs(missed) <= 64 * np.finfo(float).eps * np.abs(true)).all(axis=0)
         if len(true) > 10:
             exact[surface.quantities.columns] |= self._job.flat() & (std == 0)[surface.quantities.columns]
@@ -136,7 +138,9 @@ class Checks:
         middles = np.flatnonzero(self._kinds == "typical")[:5]
         # Towards the centre first, so that a bounded variable stays within its bounds.
         steps = -0.04 * np.sign(self.points[middles]) * self._rng.uniform(0.5, 1, self.points[middles].shape)
-        values = self._job.run(np.concatenate([self.points[middles] + steps, self.points[middles] + 2 * steps]))
+        values = self._job.run(
+            np.concatenate([self.points[middles] + steps, self.points[middles] + 2 * steps])
+        )
         first, second = np.split(self._job.quantities.combine(values), 2)
         differences = self._job.quantities.combine(self._values[middles]) - 2 * first + second
         # Without the largest, which may straddle a kink.

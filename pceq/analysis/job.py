@@ -63,7 +63,9 @@ class Job:
     @property
     def runner(self) -> Runner:
         if self._runner is None:
-            raise InputError("model: there is none; add one, or use Regression(table=...) on runs that you have")
+            raise InputError(
+                "model: there is none; add one, or use Regression(table=...) on runs that you have"
+            )
         return self._runner
 
     @property
@@ -123,7 +125,9 @@ class Job:
             scope |= dict.fromkeys(unknown or (bare if len(bare) == 1 else ()), done.outputs[UNNAMED])
         for response in self.quantities.responses:
             for name in set(response.reads) - scope.keys():
-                raise InputError(f"{response.place}: the model has no output {name!r}; {suggest(name, done.outputs)}")
+                raise InputError(
+                    f"{response.place}: the model has no output {name!r}; {suggest(name, done.outputs)}"
+                )
         for column, quantity in enumerate(self.quantities.expanded):
             values[:, column] = quantity.formula(scope) if quantity.formula else scope[quantity.name]
         values[list(done.failures)] = np.nan
@@ -152,7 +156,9 @@ class Job:
         """A polynomial in this job's variables, cleared of round-off."""
         inputs, names = self.inputs, tuple(quantity.name for quantity in self.quantities.expanded)
         cleared = polynomial.with_constant(self.flat(values))
-        return Surface(Expansion(inputs.names, names, inputs.columns, inputs.mean, inputs.std, cleared), self.quantities)
+        return Surface(
+            Expansion(inputs.names, names, inputs.columns, inputs.mean, inputs.std, cleared), self.quantities
+        )
 
 
 def failure_error(failed: Sequence[FailedRun], tried: int) -> ModelError:

@@ -20,10 +20,12 @@ class KPCResult(Result):
     keys = (
         *("lsl", "usl", "target", "mean", "std", "skewness", "kurtosis", "quantiles"),
         *("cp", "cpk", "cpm", "cnpk", "loss", "ppm", "ppm_interval", "reject_share", "reject_drivers"),
-        *("sobol_first", "sobol_total", "effects", "worst_case"),
+        *("sobol_first", "sobol_total", "effects", "nominal", "worst_case", "rss"),
     )
 
-    def __init__(self, kpc: KPC, column: int, statistics: Statistics, worst_case: Array | None, converged: bool) -> None:
+    def __init__(
+        self, kpc: KPC, column: int, statistics: Statistics, worst_case: Array | None, converged: bool
+    ) -> None:
         self.name, self.lsl, self.usl, self.target = kpc.name, kpc.lsl, kpc.usl, kpc.target
         self._kpc, self._column, self._statistics, self._searched = kpc, column, statistics, worst_case
         self._mean, self._std = (moment[column] for moment in statistics.moments)
@@ -44,7 +46,9 @@ class KPCResult(Result):
     def cpm(self) -> float | None:
         if self._sides < 2:
             return None
-        return float(indices.cpm(self._mean, self._std, self._limits[0], self._limits[1], np.array(self.target)))
+        return float(
+            indices.cpm(self._mean, self._std, self._limits[0], self._limits[1], np.array(self.target))
+        )
 
     @property
     def cnpk(self) -> float | None:
@@ -75,7 +79,9 @@ class KPCResult(Result):
             raise InputError(f"probability: {probability} is not between 0 and 1; write a fraction")
         statistics = self._statistics
         if not statistics.gaussian and min(probability, 1 - probability) * len(statistics.sample) < 1:
-            raise InputError(f"probability: {probability} is too far out to resolve; set a limit and read its ppm")
+            raise InputError(
+                f"probability: {probability} is too far out to resolve; set a limit and read its ppm"
+            )
         return float(statistics.quantiles(self._column, np.array(probability)))
 
     @cached_property
@@ -137,16 +143,42 @@ class KPCResult(Result):
         return dict.fromkeys(inputs.names, 0.0) | dict(varying)
 
     @property
+    def _row(self) -> Array | None:
+        """Its sensitivities, if it is known to be linear."""
+        statistics = self._statistics
+        linear = (
+            self._converged and isinstance(statistics, SurfaceStatistics) and statistics.surface.is_linear
+        )
+        return statistics.surface.matrix[self._column] if linear else None  # type: ignore[attr-defined]
+
+    def _at(self, point: Array | None) -> float | None:
+        if self._row is None or point is None:
+            return None
+        return float(self.mean + self._row @ (point - self._statistics.inputs.mean))
+
+    def _band(self, norm: int) -> tuple[float, float] | None:
+        inputs = self._statistics.inputs
+        if self._row is None or (middle := self._at(inputs.centre)) is None:
+            return None
+        reach = float((np.abs(self._row * inputs.half_width) ** norm).sum() ** (1 / norm))
+        return middle - reach, middle + reach
+
+    @property
+    def nominal(self) -> float | None:
+        """Of a linear response: its value with every parameter at its nominal."""
+        return self._at(self._statistics.inputs.nominal)
+
+    @property
+    def rss(self) -> tuple[float, float] | None:
+        """Of a linear response: the middle of the bands, ± the root sum of their squares."""
+        return self._band(2)
+
+    @property
     def worst_case(self) -> tuple[float, float] | None:
         """Its extremes over the tolerance bands: for a linear response, or from the worst-case method."""
-        statistics = self._statistics
-        if self._searched is not None:
-            return float(self._searched[self._column, 0]), float(self._searched[self._column, 1])
-        if not (isinstance(statistics, SurfaceStatistics) and statistics.surface.is_linear and self._converged):
-            return None
-        inputs, row = statistics.inputs, statistics.surface.matrix[self._column]
-        middle, reach = self.mean + row @ (inputs.centre - inputs.mean), np.abs(row) @ inputs.half_width
-        return float(middle - reach), float(middle + reach)
+        if self._searched is None:
+            return self._band(1)
+        return float(self._searched[self._column, 0]), float(self._searched[self._column, 1])
 
 
 def joint_yield(statistics: Statistics) -> float | None:

@@ -126,7 +126,9 @@ class SurfaceStatistics(Statistics):
         if not offset.any() and (scale == 1).all() and np.array_equal(new, (old.a, old.b)):
             return expansion.polynomial
         rebasing = Rebasing(old.terms, expansion.polynomial.coefficients)
-        return Polynomial(Basis(rebasing.terms, *new), rebasing.coefficients(transfer(old, new, offset, scale)))
+        return Polynomial(
+            Basis(rebasing.terms, *new), rebasing.coefficients(transfer(old, new, offset, scale))
+        )
 
     @cached_property
     def moments(self) -> tuple[Array, Array]:
@@ -183,7 +185,14 @@ class SurfaceStatistics(Statistics):
     def _tails(self) -> tuple[Rejects, Boundary]:
         rng, dimensions = self._rng("tails"), len(self.inputs)
         count = self._size(8e6, 2**16)
-        return sample_tails(self, self.limits, lambda n: scores("sobol", n, dimensions, rng), count, rng, self.inputs.correlate)
+        return sample_tails(
+            self,
+            self.limits,
+            lambda n: scores("sobol", n, dimensions, rng),
+            count,
+            rng,
+            self.inputs.correlate,
+        )
 
     @cached_property
     def rejects(self) -> Rejects:
@@ -212,7 +221,12 @@ class SampleStatistics(Statistics):
     """
 
     def __init__(
-        self, inputs: Inputs, limits: Limits, normal_scores: Array, values: Array, fit: Callable[[], Statistics]
+        self,
+        inputs: Inputs,
+        limits: Limits,
+        normal_scores: Array,
+        values: Array,
+        fit: Callable[[], Statistics],
     ) -> None:
         self.inputs, self.limits = inputs, limits
         self.scores, self.values, self._fit = normal_scores, values, fit

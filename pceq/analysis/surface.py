@@ -23,11 +23,15 @@ class Quantities:
     def __init__(self, responses: Sequence[Response]) -> None:
         self.responses = tuple(responses)
         self.composed = {
-            column: r.formula for column, r in enumerate(responses) if r.formula and r.formula.degree(r.reads) > 1
+            column: r.formula
+            for column, r in enumerate(responses)
+            if r.formula and r.formula.degree(r.reads) > 1
         }
         direct = [column for column in range(len(responses)) if column not in self.composed]
         place = {responses[c].name: k for k, c in enumerate(direct) if responses[c].formula is None}
-        inner = [n for n in dict.fromkeys(n for f in self.composed.values() for n in f.names) if n not in place]
+        inner = [
+            n for n in dict.fromkeys(n for f in self.composed.values() for n in f.names) if n not in place
+        ]
         self.expanded = (*(responses[column] for column in direct), *(_Output(name) for name in inner))
         self._place = place | {name: len(direct) + k for k, name in enumerate(inner)}
         self.names = (*(response.name for response in responses), *inner)
@@ -62,7 +66,9 @@ class Quantities:
                 step = steps[self._place[name]]
                 up, down = (formula(scope | {name: scope[name] + change}) for change in (step, -step))
                 # Only a search direction: at the edge of the expression's domain there is none.
-                partials[rows, self._place[name]] = np.where(np.isfinite(up - down), up - down, 0) / (2 * step)
+                partials[rows, self._place[name]] = np.where(np.isfinite(up - down), up - down, 0) / (
+                    2 * step
+                )
         return partials
 
 

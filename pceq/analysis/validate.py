@@ -67,7 +67,9 @@ class Validation(Result):
         self.passed = not faults
         self.warnings = list(estimate.warnings)
         if failed := monte_carlo.failed_runs:
-            self.warnings.append(f"{len(failed)} Monte Carlo run(s) failed and count as rejects, the first {failed[0]}")
+            self.warnings.append(
+                f"{len(failed)} Monte Carlo run(s) failed and count as rejects, the first {failed[0]}"
+            )
         self.verdict = (
             f"Monte Carlo agrees: over {judge.count:,} samples, every difference is within sampling noise "
             f"or {100 * tolerance:g}% of σ."
@@ -128,16 +130,22 @@ class _Judge:
             agrees &= self._paired(self.twins[:, column], theirs.samples, scale) <= allowed
         mean, std = (
             Comparison(a, b, a - b, (float(b - self.usual * e), float(b + self.usual * e)), bool(ok))
-            for a, b, e, ok in zip((ours.mean, ours.std), (theirs.mean, theirs.std), errors, agrees, strict=True)
+            for a, b, e, ok in zip(
+                (ours.mean, ours.std), (theirs.mean, theirs.std), errors, agrees, strict=True
+            )
         )
         if ours.ppm is None or theirs.ppm is None or ours.ppm_interval is None or theirs.ppm_interval is None:
             return KPCComparison(mean, std, None)
         same = self._same_rate(np.array(ours.ppm_interval) / 1e6, theirs.ppm / 1e6)
-        return KPCComparison(mean, std, Comparison(ours.ppm, theirs.ppm, ours.ppm - theirs.ppm, theirs.ppm_interval, same))
+        return KPCComparison(
+            mean, std, Comparison(ours.ppm, theirs.ppm, ours.ppm - theirs.ppm, theirs.ppm_interval, same)
+        )
 
     def _paired(self, ours: Array, theirs: Array, scale: float) -> Array:
         """The least error in the mean and in σ that the same points show. Their shared noise cancels."""
-        changes = np.array([ours - theirs, ((ours - ours.mean()) ** 2 - (theirs - theirs.mean()) ** 2) / (2 * scale)])
+        changes = np.array(
+            [ours - theirs, ((ours - ours.mean()) ** 2 - (theirs - theirs.mean()) ** 2) / (2 * scale)]
+        )
         return np.abs(changes.mean(axis=1)) - self.strict * changes.std(axis=1) / np.sqrt(len(ours))
 
     def _same_rate(self, ours: Array, theirs: float) -> bool:

@@ -108,7 +108,9 @@ class AdaptiveGrid:
     def _newton_values(self, x: Array, variables: Array, degrees: Array) -> Array:
         values = np.ones(x.shape)
         for k in range(degrees.max()):
-            values *= np.where(degrees > k, (x - self._nodes[variables, k]) / self._norms[variables, k + 1], 1)
+            values *= np.where(
+                degrees > k, (x - self._nodes[variables, k]) / self._norms[variables, k + 1], 1
+            )
         return values
 
     def _offer(self, indices: Iterable[Index]) -> None:

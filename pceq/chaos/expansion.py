@@ -40,7 +40,9 @@ class Expansion:
     def __call__(self, points: ArrayLike) -> Array:
         x = np.atleast_2d(np.asarray(points, dtype=float))
         if x.ndim != 2 or x.shape[1] != len(self.inputs):
-            raise InputError(f"points: their shape is {x.shape}; give (n, {len(self.inputs)}), a column an input")
+            raise InputError(
+                f"points: their shape is {x.shape}; give (n, {len(self.inputs)}), a column an input"
+            )
         standardised = (x if len(self.columns) == len(self.inputs) else x[:, self.columns]) - self.centre
         standardised /= self.scale
         return self.polynomial(standardised)
@@ -83,11 +85,15 @@ class Expansion:
 
     @classmethod
     def _from_content(cls, content: dict[str, Any]) -> "Expansion":
-        columns, variables, degrees = (np.array(content[k], dtype=int) for k in ("columns", "variables", "degrees"))
+        columns, variables, degrees = (
+            np.array(content[k], dtype=int) for k in ("columns", "variables", "degrees")
+        )
         keys = ("centre", "scale", "recurrence_a", "recurrence_b", "coefficients")
         centre, scale, a, b, coefficients = (np.array(content[key], dtype=float) for key in keys)
         polynomial = Polynomial(Basis(encode(variables, degrees), a, b), coefficients)
-        expansion = cls(tuple(content["inputs"]), tuple(content["outputs"]), columns, centre, scale, polynomial)
+        expansion = cls(
+            tuple(content["inputs"]), tuple(content["outputs"]), columns, centre, scale, polynomial
+        )
         middle = np.zeros((1, len(expansion.inputs)))
         middle[0, columns] = centre
         if not np.isfinite(expansion(middle).reshape(len(expansion.outputs))).all():
@@ -111,7 +117,9 @@ class Expansion:
                 psi.append(((x - basis.a[i, k]) * psi[-1] - basis.b[i, k] * psi[-2]) / basis.b[i, k + 1])
             ladders.append(psi[1:])
         total = 0.0 * symbols[0]
-        for row, variables, degrees in zip(self.polynomial.coefficients, basis.variables, basis.degrees, strict=True):
+        for row, variables, degrees in zip(
+            self.polynomial.coefficients, basis.variables, basis.degrees, strict=True
+        ):
             term = chaospy.polynomial(row)
             for variable, degree in zip(variables[degrees > 0], degrees[degrees > 0], strict=True):
                 term = term * ladders[variable][degree]

@@ -45,7 +45,9 @@ def _solve(matrix: Array, values: Array) -> tuple[Array, Array]:
     coefficients[0] += offset
     free = 1 - np.einsum("nt,nt->n", q, q)[:, None]
     # A point that alone decides a term is not checked by the others.
-    return coefficients, np.where(free > 1e-9, (values - offset - q @ projected) / np.maximum(free, 1e-9), np.inf)
+    return coefficients, np.where(
+        free > 1e-9, (values - offset - q @ projected) / np.maximum(free, 1e-9), np.inf
+    )
 
 
 def _inflation(chosen: int, points: int, candidates: int) -> float:

@@ -28,7 +28,7 @@ def read_text(path: Path) -> tuple[str, str]:
     """The text, with plain newlines, and the name of the encoding that it was read in."""
     data = read_bytes(path)
     encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
-    if not encodings and b"\0" in data[:200]:
+    if not encodings and data[:200].count(0) > len(data[:200]) / 4:
         encodings = ["utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"]
     for encoding in encodings or ["utf-8", "windows-1252"]:
         try:

@@ -1,7 +1,7 @@
 """Process capability from measured values."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -47,10 +47,12 @@ class Capability:
     normality: Normality | None
     box_cox: BoxCox | None
     warnings: tuple[str, ...]
+    values: Array = field(compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         intervals = {name: None if ends is None else list(ends) for name, ends in self.intervals.items()}
-        return asdict(self) | {"intervals": intervals, "warnings": list(self.warnings)}
+        figures = {key: value for key, value in asdict(self).items() if key != "values"}
+        return figures | {"intervals": intervals, "warnings": list(self.warnings)}
 
     def __repr__(self) -> str:
         lines = [
@@ -102,6 +104,7 @@ def capability(
     bounded = {name: (_finite(ends[0]), _finite(ends[1])) for name, (_, ends) in found.items()}
     warnings = _sample_warnings(data, within, std, "cnpk" in found)
     return Capability(
+        values=data,
         n=n,
         mean=mean,
         std_within=within.std,

@@ -61,7 +61,9 @@ class GaussianYield:
         parts = bound / np.maximum(self._limits.outside(self._given(sides, depth)).sum(axis=1), 1)
         total = float(parts.mean())
         low, high = around(total, parts.std() / np.sqrt(len(parts))).tolist()
-        return Rejects(rates, exact, total, (low, high), normalised(np.bincount(self._response[sides], parts, size)))
+        return Rejects(
+            rates, exact, total, (low, high), normalised(np.bincount(self._response[sides], parts, size))
+        )
 
     def gradient(self) -> tuple[Array, Array]:
         """The derivatives of the total by the means, (m,), and by the covariance, (m, m).
@@ -69,7 +71,7 @@ class GaussianYield:
         Each is an integral over the limits: the density there, times the chance that the others pass.
         """
         size = len(self._std)
-        density = np.exp(-np.minimum(np.abs(self._index), 40) ** 2 / 2) / np.sqrt(2 * np.pi)
+        density = np.exp(-(np.minimum(np.abs(self._index), 40) ** 2) / 2) / np.sqrt(2 * np.pi)
         if not density.any():
             return np.zeros(size), np.zeros((size, size))
         index = np.where(density > 0, self._index, 0.0)

@@ -51,7 +51,9 @@ class Rejects:
 
 def around(rate: Array | float, error: Array | float) -> Array:
     """(..., 2): the 95% interval of a rate with this standard error."""
-    return np.clip(np.stack([rate - 1.96 * np.asarray(error), rate + 1.96 * np.asarray(error)], axis=-1), 0, 1)
+    return np.clip(
+        np.stack([rate - 1.96 * np.asarray(error), rate + 1.96 * np.asarray(error)], axis=-1), 0, 1
+    )
 
 
 def normalised(parts: Array) -> Array:

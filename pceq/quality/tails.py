@@ -49,7 +49,9 @@ def design_points(state: LimitState, starts: Array, response: Array, value: Arra
         if step == 0:
             flat = slope == 0
         normal = gradient / np.maximum(slope, 1e-300)[:, None]
-        gap = np.clip(value - state.values(points)[rows, response], -2 * slope, 2 * slope) / np.maximum(slope, 1e-300)
+        gap = np.clip(value - state.values(points)[rows, response], -2 * slope, 2 * slope) / np.maximum(
+            slope, 1e-300
+        )
         sideways = points - np.einsum("nd,nd->n", points, normal)[:, None] * normal
         lost = (slope == 0) | (np.linalg.norm(points, axis=1) > 4 * _FAR + np.sqrt(points.shape[1]))
         if (lost | (np.abs(gap) + np.linalg.norm(sideways, axis=1) < 1e-5)).all():
@@ -79,13 +81,17 @@ class _Proposal:
         marks = (np.arange(len(scores)) + rng.random()) / len(scores)
         component = np.searchsorted(np.cumsum(self.weights)[:-1], marks)
         shifted = np.searchsorted(component, len(self.centres))
-        return np.concatenate([scores[:shifted] + self.centres[component[:shifted]], scores[shifted:] * self.spread])
+        return np.concatenate(
+            [scores[:shifted] + self.centres[component[:shifted]], scores[shifted:] * self.spread]
+        )
 
     def ratio(self, scores: Array) -> Array:
         """Its density over the standard normal's."""
         near = scores @ self.centres.T - (self.centres**2).sum(axis=1) / 2
         wide = scores**2 @ (1 - self.spread**-2) / 2 - np.log(self.spread).sum()
-        return np.exp(np.minimum(logsumexp(np.column_stack([near, wide]) + np.log(self.weights), axis=1), 600))
+        return np.exp(
+            np.minimum(logsumexp(np.column_stack([near, wide]) + np.log(self.weights), axis=1), 600)
+        )
 
 
 def sample_tails(
@@ -114,12 +120,16 @@ def sample_tails(
         proposal, slope = None, float(excess.std())
         if slope > 0 and np.mean(excess > 0) < 0.2:
             starts = plain[np.argpartition(-excess, _STARTS)[:_STARTS]]
-            centres, slopes = design_points(state, starts, np.full(_STARTS, response), np.full(_STARTS, value))
+            centres, slopes = design_points(
+                state, starts, np.full(_STARTS, response), np.full(_STARTS, value)
+            )
             found = (slopes > 0) & (np.linalg.norm(centres, axis=1) < _FAR)
             if found.any():
                 proposal, slope = _Proposal(centres[found]), float(np.median(slopes[found]))
             elif (slopes == 0).any() and excess.max() <= 0:
-                unseen[response] += 3 / count  # nothing leads to the limit, so only the plain sample bounds it
+                unseen[response] += (
+                    3 / count
+                )  # nothing leads to the limit, so only the plain sample bounds it
         band = _BAND * slope
         near = excess > -band
         scores, values, split, added = plain[near], plain_values[near], int(near.sum()), 0
@@ -128,7 +138,10 @@ def sample_tails(
             moved = proposal.move(extra[:512] if proposal.negligible else extra, rng)
             moved_values, added = state.values(moved), len(moved)
             near = sign * (moved_values[:, response] - value) > -band
-            scores, values = np.concatenate([scores, moved[near]]), np.concatenate([values, moved_values[near]])
+            scores, values = (
+                np.concatenate([scores, moved[near]]),
+                np.concatenate([values, moved_values[near]]),
+            )
             weights = 1 / (count + added * proposal.ratio(scores))
         excess = sign * (values[:, response] - value)
         others = np.delete(limits.outside(values), response, axis=1).sum(axis=1)
@@ -145,7 +158,9 @@ def sample_tails(
     rates, total = np.minimum(rates, 1), min(float(parts.sum()), 1.0)
     intervals = around(rates, np.sqrt(variances)) + unseen[:, None] * [0, 1]
     low, high = around(total, np.sqrt(total_variance)).tolist()
-    rejects = Rejects(rates, intervals, total, (low, high + unseen.max()), normalised(parts), normalised(blame))
+    rejects = Rejects(
+        rates, intervals, total, (low, high + unseen.max()), normalised(parts), normalised(blame)
+    )
     return rejects, Boundary(*(np.concatenate(column) for column in zip(*layers, strict=True)))
 
 

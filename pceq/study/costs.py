@@ -42,15 +42,24 @@ class Curve:
         names = [field.name for field in fields(cls)]  # type: ignore[arg-type]
         free = len(names) if len(tol) >= len(names) else len(names) - 1
         if len(tol) < free:
-            raise InputError(f"cost: {len(tol)} quotes cannot fix a {cls.__name__} curve; give {free} or more")
+            raise InputError(
+                f"cost: {len(tol)} quotes cannot fix a {cls.__name__} curve; give {free} or more"
+            )
         if price.min() <= 0 or price[0] <= price[-1]:
-            raise InputError("cost: prices must be positive and fall as the tolerance widens; check the quotes")
+            raise InputError(
+                "cost: prices must be positive and fall as the tolerance widens; check the quotes"
+            )
         middle = float(np.median(tol))
 
         def complete(x: Array) -> list[float]:
             """Coefficients from x, with `a` and `fixed`, which enter linearly, solved for."""
-            shape = [rate / middle if name == "b" else rate for name, rate in zip(names[1:-1], np.exp(x), strict=True)]
-            columns = np.column_stack([cls.formula(tol, 1.0, *shape, 0.0), np.ones(len(tol))]) / price[:, None]
+            shape = [
+                rate / middle if name == "b" else rate
+                for name, rate in zip(names[1:-1], np.exp(x), strict=True)
+            ]
+            columns = (
+                np.column_stack([cls.formula(tol, 1.0, *shape, 0.0), np.ones(len(tol))]) / price[:, None]
+            )
             columns = columns[:, : 2 if free == len(names) else 1]
             norms = np.linalg.norm(columns, axis=0) + 1e-300
             a, *fixed = np.linalg.lstsq(columns / norms, np.ones(len(tol)))[0] / norms
@@ -154,7 +163,9 @@ def check_cost(cost: Any, tol_range: tuple[float, float] | None, place: str) -> 
         try:
             price = float(cost(tol))
         except Exception as error:
-            raise InputError(f"{place}.cost: it fails at {tol:g} ({error}); mend it or narrow tol_range") from error
+            raise InputError(
+                f"{place}.cost: it fails at {tol:g} ({error}); mend it or narrow tol_range"
+            ) from error
         if not np.isfinite(price):
             raise InputError(f"{place}.cost: it has no price at {tol:g}; extend it or narrow tol_range")
 

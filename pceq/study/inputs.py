@@ -33,6 +33,9 @@ class Inputs:
         self.mean, self.std = self._rest[self.columns], np.array([p.law.std for p in varying])
         self.centre = np.array([parameter.centre for parameter in varying])
         self.half_width = np.array([parameter.half_width for parameter in varying])
+        #: None if a constant is held away from its nominal, since no surface then covers the nominals.
+        held = all(p.law.mean == p.nominal for p in parameters if not p.law.std)
+        self.nominal = np.array([parameter.nominal for parameter in varying]) if held else None
         self.marginals = [parameter.law.marginal for parameter in varying]
         self._link(correlations)
 

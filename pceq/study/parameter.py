@@ -113,7 +113,9 @@ class Parameter:
     def _band(self, default: float) -> None:
         low, high = self.tol if isinstance(self.tol, tuple) else (0.0, 0.0)
         stated = (high - low) / 2 if isinstance(self.tol, tuple) else self.tol
-        self._set(centre=self.nominal + (low + high) / 2, half_width=float(default if stated is None else stated))
+        self._set(
+            centre=self.nominal + (low + high) / 2, half_width=float(default if stated is None else stated)
+        )
 
     def _resolve_named(self) -> None:
         place, name = self._place, self.distribution.lower()
@@ -129,7 +131,10 @@ class Parameter:
                 raise InputError(f"{place}: a {name} value fills its band; give only tol or sigma, and no cp")
             marginal = distributions.bounded(name, shape)
             self._band(widest if self.sigma is None else self.sigma / marginal.std)
-            offset, std = self.half_width * marginal.mean * (not marginal.symmetric), self.half_width * marginal.std
+            offset, std = (
+                self.half_width * marginal.mean * (not marginal.symmetric),
+                self.half_width * marginal.std,
+            )
         else:
             self._band(widest if self.sigma is None else 3 * self.cp * self.sigma)
             marginal, offset = NORMAL, 0.0
@@ -165,7 +170,9 @@ class Parameter:
             return self
         ratio = half_width / self.half_width if self.half_width else 0.0
         middle = sum(self.tol) / 2 if isinstance(self.tol, tuple) else 0.0
-        changes: dict[str, Any] = {"tol": (middle - half_width, middle + half_width) if middle else half_width}
+        changes: dict[str, Any] = {
+            "tol": (middle - half_width, middle + half_width) if middle else half_width
+        }
         if self.sigma is not None:
             changes["sigma"] = self.sigma * ratio if self.tol is not None and ratio else None
         if not isinstance(self.distribution, str):

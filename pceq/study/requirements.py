@@ -40,7 +40,9 @@ class Response:
             object.__setattr__(self, key, checked)
         low, high = getattr(self, lower), getattr(self, upper)
         if low is not None and high is not None and low >= high:
-            raise InputError(f"{self.place}: {lower} {low:g} is not below {upper} {high:g}; swap or mend them")
+            raise InputError(
+                f"{self.place}: {lower} {low:g} is not below {upper} {high:g}; swap or mend them"
+            )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,7 +65,9 @@ class KPC(Response):
         if self.target is not None:
             target = number(self.target, f"{self.place}.target")
             if not self.limits[0] <= target <= self.limits[1]:
-                raise InputError(f"{self.place}.target: {target:g} is outside the limits; move it between them")
+                raise InputError(
+                    f"{self.place}.target: {target:g} is outside the limits; move it between them"
+                )
         elif self.lsl is not None and self.usl is not None:
             object.__setattr__(self, "target", (self.lsl + self.usl) / 2)
         if self.loss_coefficient is not None:
@@ -136,4 +140,10 @@ class Goal:
                 if part is not None:
                     number(part, f"goal.{key}", above=None if key == "max_cost" else 0)
         if self.min_yield is not None and self.min_yield >= 1:
-            raise InputError(f"goal.min_yield: {self.min_yield:g} is not below 1; write a fraction, such as 0.9973")
+            raise InputError(
+                f"goal.min_yield: {self.min_yield:g} is not below 1; write a fraction, such as 0.9973"
+            )
+
+    @property
+    def asks_quality(self) -> bool:
+        return any((self.min_cpm, self.min_cpk, self.min_yield, self.max_std))

@@ -68,7 +68,9 @@ class Study:
         nominals = nominals or {}
         for name in (tolerances.keys() | nominals.keys()) - set(self.inputs.names):
             raise InputError(f"tolerances: unknown parameter {name!r}; {suggest(name, self.inputs.names)}")
-        resized = [p.resized(tolerances.get(p.name, p.half_width), nominals.get(p.name)) for p in self.parameters]
+        resized = [
+            p.resized(tolerances.get(p.name, p.half_width), nominals.get(p.name)) for p in self.parameters
+        ]
         return replace(self, parameters=resized)
 
     def _adapt(self) -> Model | None:

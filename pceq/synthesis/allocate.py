@@ -33,22 +33,42 @@ METHODS = ("yield", *_BAND_RULES, *_BALL_RULES, "yield-surrogate")
 class Allocation(Design):
     """A design, with how it was found. `joint_yield` is its true yield; `assumed_yield` is the rule's.
 
+    `feasible` says that the method's own condition holds, which for a published rule is not the goal.
     If the goal is not met, `reason` says why, and `blockers` names the parameters behind each KPC at fault.
     The index rules also give `reliability`, limit by limit, and Lee and Woo's `yield_bounds`.
     """
 
     keys = (
         *Design.keys,
-        *("method", "assumed_yield", "reliability", "yield_bounds", "reason", "blockers", "today", "seed"),
+        *(
+            "method",
+            "feasible",
+            "assumed_yield",
+            "reliability",
+            "yield_bounds",
+            "reason",
+            "blockers",
+            "today",
+            "seed",
+        ),
         *("model_runs", "reused_runs", "warnings"),
     )
 
-    def __init__(self, design: Design, atlas: Atlas, method: str, assumed: float | None, held: bool, today: Design | None) -> None:
+    def __init__(
+        self,
+        design: Design,
+        atlas: Atlas,
+        method: str,
+        assumed: float | None,
+        held: bool,
+        today: Design | None,
+    ) -> None:
         vars(self).update(vars(design))
         self.method, self.assumed_yield, self.today, self.seed = method, assumed, today, atlas.job.seed
         self.model_runs, self.reused_runs = atlas.job.counts
         self.warnings = [*study_warnings(atlas.job.study, today=False), *atlas.report([design])]
         self._held = held
+        self.feasible = bool(self.meets_goal) if method in ("yield", "goal") else held
         self.blockers = blockers(design) if self.meets_goal is False else {}
         self.reason = None
         if not held:
@@ -57,6 +77,7 @@ class Allocation(Design):
             self.reason = shortfall(design)
         elif self.meets_goal is False:
             self.reason = f'the {method} rule is satisfied, but its design does not meet the goal; use the method "yield".'
+        self.warnings += [self.reason] if self.reason and self.feasible else []
         self.reliability = self.yield_bounds = None
         if method in _BALL_RULES and isinstance(self._statistics, SurfaceStatistics):
             self.reliability = reliabilities(self._statistics, self.seed)
@@ -76,7 +97,9 @@ class AllocatorComparison(Result):
     def __init__(self, job: Job, designs: dict[str, Allocation]) -> None:
         self.study, self.seed, self.designs = job.study, job.seed, designs
         self.model_runs, self.reused_runs = job.counts
-        self.warnings = list(dict.fromkeys(warning for design in designs.values() for warning in design.warnings))
+        self.warnings = list(
+            dict.fromkeys(warning for design in designs.values() for warning in design.warnings)
+        )
 
 
 def allocate(
@@ -149,7 +172,10 @@ def _allocate(atlas: Atlas, method: str, *, with_today: bool) -> Allocation:
             design = surrogate.allocate()
             assumed = min(surrogate.predict(design)[0], 1.0)
             return design
-        variables, limits = np.count_nonzero(search.space.inputs.std), len(search.surface.quantities.limits.sides()[0])
+        variables, limits = (
+            np.count_nonzero(search.space.inputs.std),
+            len(search.surface.quantities.limits.sides()[0]),
+        )
         ball = radius(method, goal, variables, limits) if goal and method in _BALL_RULES else None
         problem = Containment(search, method, ball).problem()
         design = search.cheapest(problem, start)

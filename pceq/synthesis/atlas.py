@@ -18,12 +18,19 @@ from pceq.arrays import Array
 from pceq.errors import InputError, ModelError
 from pceq.study.inputs import Inputs
 from pceq.study.parameter import Parameter
+from pceq.study.study import Study
 from pceq.synthesis.demands import Demand
 from pceq.synthesis.design import Design
 from pceq.synthesis.goal import Finder, Truth
 from pceq.synthesis.search import Search
 from pceq.synthesis.space import Space
 
+
+def run_budget(study: Study, method: Method | None) -> int:
+    """For a whole search: that of one analysis, or of ten if the model is cheap and no budget is stated."""
+    limits = method if isinstance(method, Adaptive) else Adaptive()
+    cheap = study.adapter is not None and study.adapter.vectorized
+    return limits.budget(study) * (10 if cheap and not limits.max_runs else 1)
 
 
 @dataclass(frozen=True)
@@ -36,18 +43,22 @@ class _Chart:
     def covers(self, inputs: Inputs) -> bool:
         """Whether these inputs are so near its own that its checks stand for them."""
         own = self.inputs
-        near = (np.abs(inputs.mean - own.mean) <= 0.3 * own.std) & (np.abs(inputs.std - own.std) <= 0.1 * own.std)
+        near = (np.abs(inputs.mean - own.mean) <= 0.3 * own.std) & (
+            np.abs(inputs.std - own.std) <= 0.1 * own.std
+        )
         return bool(near.all())
 
 
 class Atlas:
-    def __init__(self, job: Job, space: Space, demands: Sequence[Demand], method: Method | None, include_loss: bool) -> None:
+    def __init__(
+        self, job: Job, space: Space, demands: Sequence[Demand], method: Method | None, include_loss: bool
+    ) -> None:
         self.job, self.space, self.include_loss = job, space, include_loss
         self.method = Adaptive() if method is None else method
         limits = self.method if isinstance(self.method, Adaptive) else Adaptive()
         self.accuracy, self._cheap = limits.accuracy, job.runner.model.vectorized
         self._each = limits.budget(job.study)
-        self.budget = self._each if limits.max_runs else self._each * (10 if self._cheap else 1)
+        self.budget = run_budget(job.study, method)
         self.warnings: list[str] = []
         self._serial, self._upper, self._invalid = 0, space.upper.copy(), list[ModelError]()
         #: Set once a polynomial has failed to fit around one design; no more are tried.
@@ -72,14 +83,19 @@ class Atlas:
         else:
             estimate = self.method.estimate(job) if isinstance(self.method, Method) else None
             if estimate is None or not isinstance(estimate.statistics, SurfaceStatistics):
-                raise InputError(f"method: {self.method!r} gives no expansion to reuse; use pceq.Adaptive() or a grid")
+                raise InputError(
+                    f"method: {self.method!r} gives no expansion to reuse; use pceq.Adaptive() or a grid"
+                )
             fit = Fit(estimate.statistics.surface, np.inf)
         return _Chart(Search(self.space, fit.surface, job.seed, self.include_loss), fit, inputs)
 
     def _survey(self) -> _Chart:
         """Expand over the widest tolerances, and draw back from wherever the model fails."""
         space = self.space
-        design, reach = space.with_tolerances(np.zeros(len(space)), space.upper), np.ones(len(space) - space.tolerances)
+        design, reach = (
+            space.with_tolerances(np.zeros(len(space)), space.upper),
+            np.ones(len(space) - space.tolerances),
+        )
         least = 2 * len(space.inputs) + 1 + FIRST_CHECKS
         for attempt in range(10):
             inputs = space.covering(space.inputs_of(space.parameters(design)), reach)
@@ -92,7 +108,9 @@ class Atlas:
                 if not room or attempt == 9 or self.left < least:
                     raise
                 if not attempt:
-                    self.warnings.append(f"the expansion covers less than the widest designs, because {error}")
+                    self.warnings.append(
+                        f"the expansion covers less than the widest designs, because {error}"
+                    )
                 halved = np.maximum(design - np.log(2) * blamed, space.lower)
                 design = space.with_tolerances(np.where(blamed, (design + space.today) / 2, design), halved)
                 reach = np.where(moved, reach / 2, reach)
@@ -100,7 +118,9 @@ class Atlas:
 
     def _blamed(self, error: ModelError, inputs: Inputs) -> Array:
         """The variables that were well off centre where the model failed."""
-        points = np.array([[point[name] for name in inputs.varying] for point, _ in error.failures]).reshape(-1, len(inputs))
+        points = np.array([[point[name] for name in inputs.varying] for point, _ in error.failures]).reshape(
+            -1, len(inputs)
+        )
         off = np.abs(points - inputs.mean) / np.where(inputs.std > 0, inputs.std, np.inf)
         if not len(off) or not off.any(axis=1).all():
             raise error  # it fails at the very centre, or not in the model at all
@@ -130,7 +150,12 @@ class Atlas:
     def _localise(self, inputs: Inputs) -> _Chart | None:
         if self._rough or self.left < 2 * len(inputs) + 1 + 2 * FIRST_CHECKS:
             return None
-        chart = self._chart(self.space.covering(inputs, 0.003), self.left - FIRST_CHECKS if self._cheap else max(self.left // 2, 2 * len(inputs) + 1 + FIRST_CHECKS))
+        chart = self._chart(
+            self.space.covering(inputs, 0.003),
+            self.left - FIRST_CHECKS
+            if self._cheap
+            else max(self.left // 2, 2 * len(inputs) + 1 + FIRST_CHECKS),
+        )
         self.charts.append(chart)
         if chart.fit.obstacle:
             self.warnings += explain(chart.fit, self.accuracy) if chart.fit.obstacle == "noise" else []
@@ -143,7 +168,9 @@ class Atlas:
         def statistics(design: Array, purpose: str) -> Statistics:
             if (key := (design.tobytes(), purpose)) not in known:
                 inputs = self.space.inputs_of(self.space.parameters(design))
-                known[key] = SurfaceStatistics(chart.fit.surface, inputs, self.job.seed, effort=effort, purpose=purpose)
+                known[key] = SurfaceStatistics(
+                    chart.fit.surface, inputs, self.job.seed, effort=effort, purpose=purpose
+                )
             return known[key]
 
         return statistics
@@ -171,11 +198,22 @@ class Atlas:
                 if not thorough:
                     return None
                 blamed = self._blamed(error, statistics.inputs)
-                self._upper = self.space.with_tolerances(self._upper, np.where(blamed, np.maximum(start - 0.3, self.space.lower), self._upper))
-                start, failure = np.where(blamed, self.space.with_tolerances((start + self.space.today) / 2, self._upper), start), error
+                self._upper = self.space.with_tolerances(
+                    self._upper, np.where(blamed, np.maximum(start - 0.3, self.space.lower), self._upper)
+                )
+                start, failure = (
+                    np.where(
+                        blamed, self.space.with_tolerances((start + self.space.today) / 2, self._upper), start
+                    ),
+                    error,
+                )
                 continue
             if better is None:
-                return self._design(parameters, statistics, True) if passed is chart else self._unfitted(find, chart, start, thorough)
+                return (
+                    self._design(parameters, statistics, True)
+                    if passed is chart
+                    else self._unfitted(find, chart, start, thorough)
+                )
             chart, trust, failure = better, trust * (1 if penned else 0.6), None
         if thorough and failure:
             raise failure
@@ -186,7 +224,9 @@ class Atlas:
         if chart is self.charts[0] or start is None:
             return self.space.lower, self._upper
         lower, upper = np.maximum(start - trust, self.space.lower), np.minimum(start + trust, self._upper)
-        return self.space.with_tolerances(lower, self.space.lower), self.space.with_tolerances(upper, self._upper)
+        return self.space.with_tolerances(lower, self.space.lower), self.space.with_tolerances(
+            upper, self._upper
+        )
 
     def _penned(self, search: Search, design: Array) -> bool:
         """Whether a nominal stopped at the edge of the trusted region rather than at a limit of its own."""
@@ -204,13 +244,17 @@ class Atlas:
         def truth(design: Array, purpose: str) -> Statistics:
             statistics = approximate(design, purpose)
             if usable and design.tobytes() not in sampled and self.left >= runs:
-                sampled[design.tobytes()] = sample_until(self.job.under(statistics.inputs), self.accuracy, runs)
+                sampled[design.tobytes()] = sample_until(
+                    self.job.under(statistics.inputs), self.accuracy, runs
+                )
             return sampled.get(design.tobytes(), (statistics,))[0]
 
         design = find(chart.search, truth, start) if usable and thorough else start
         statistics = truth(design, "report")
         error = sampled.get(design.tobytes(), (None, np.inf))[1]
-        return self._design(self.space.parameters(design), statistics, error <= self.accuracy * (1 if thorough else 2))
+        return self._design(
+            self.space.parameters(design), statistics, error <= self.accuracy * (1 if thorough else 2)
+        )
 
     def describe(self, parameters: list[Parameter]) -> Design | None:
         """The design with these parameters, checked; None if the model fails there."""
@@ -218,7 +262,10 @@ class Atlas:
         try:
             passed = self._verified(chart, inputs, False)
             if passed is None and (local := self._localise(inputs)):
-                chart, passed = local, local if local.fit.error <= self.accuracy else self._verified(local, inputs, False)
+                chart, passed = (
+                    local,
+                    local if local.fit.error <= self.accuracy else self._verified(local, inputs, False),
+                )
         except ModelError as error:
             self._invalid.append(error)
             return None
@@ -234,10 +281,20 @@ class Atlas:
         if self._invalid:
             first = self._invalid[0]
             where = FailedRun(*first.failures[0]) if first.failures else first
-            warnings.append(f"{len(self._invalid)} design(s) were given up because the model fails near them, first {where}")
+            warnings.append(
+                f"{len(self._invalid)} design(s) were given up because the model fails near them, first {where}"
+            )
         if unchecked := sum(not design.converged for design in designs):
-            cause = explain(self._rough, self.accuracy)[0] if self._rough else "no surface passed within the run budget; raise max_runs"
-            warnings.append(f"{unchecked} of {len(designs)} design(s) did not pass their check on the model ({cause})")
+            cause = (
+                explain(self._rough, self.accuracy)[0]
+                if self._rough
+                else "no surface passed within the run budget; raise max_runs"
+            )
+            warnings.append(
+                f"{unchecked} of {len(designs)} design(s) did not pass their check on the model ({cause})"
+            )
         elif self._rough:
-            warnings.append("no polynomial fits the model, so designs were measured by sampling it, and may not be the cheapest")
+            warnings.append(
+                "no polynomial fits the model, so designs were measured by sampling it, and may not be the cheapest"
+            )
         return warnings

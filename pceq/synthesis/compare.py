@@ -35,7 +35,9 @@ def _scores(analyses: list[Analysis], shared: list[str], by: str) -> list[float]
         return [analysis.joint_yield or 0.0 for analysis in analyses]
     if by == "cpk":
         return [min(cpk for name in shared if (cpk := a.kpcs[name].cpk) is not None) for a in analyses]
-    std, mean = np.array([[(a.kpcs[name].std, abs(a.kpcs[name].mean)) for name in shared] for a in analyses]).T
+    std, mean = np.array(
+        [[(a.kpcs[name].std, abs(a.kpcs[name].mean)) for name in shared] for a in analyses]
+    ).T
     if by == "variation" and not mean.all():
         raise InputError('by: "variation" is σ over the mean, and a mean is zero; use "std"')
     spread = std / mean if by == "variation" else std
@@ -60,7 +62,9 @@ def compare(
         named = dict(studies)
     else:
         names = [study.name or f"concept {number}" for number, study in enumerate(studies, 1)]
-        unique = [name if names.count(name) == 1 else f"{name} ({number})" for number, name in enumerate(names, 1)]
+        unique = [
+            name if names.count(name) == 1 else f"{name} ({number})" for number, name in enumerate(names, 1)
+        ]
         named = dict(zip(unique, studies, strict=True))
     if len(named) < 2:
         raise InputError("studies: there is nothing to compare; give two or more")
@@ -73,4 +77,9 @@ def compare(
         raise InputError(f"by: unknown {by!r}; {suggest(by, MEASURES)}")
     if MEASURES[by] and not limited:
         raise InputError(f'by: {by!r} needs limits on a shared KPC in every study; add them, or use "std"')
-    return Ranking({name: analyze(study, method=method, seed=seed, **options) for name, study in named.items()}, shared, by, seed)
+    return Ranking(
+        {name: analyze(study, method=method, seed=seed, **options) for name, study in named.items()},
+        shared,
+        by,
+        seed,
+    )

@@ -96,7 +96,7 @@ class Spread(Demand):
         return self._allowed / np.maximum(std[..., self.columns], _TINY)
 
     def partials(self, mean: Array, std: Array) -> tuple[Array, Array]:
-        return np.zeros(len(self.columns)), -self.values(mean, std) ** 2 / self._allowed
+        return np.zeros(len(self.columns)), -(self.values(mean, std) ** 2) / self._allowed
 
 
 class Means(Demand):
@@ -166,11 +166,17 @@ def demands_of(kpcs: Sequence[KPC], goal: Goal | None, *, by_yield: bool = False
     """What the goal asks of the KPCs, the leading measure first. With no such part: Cpm, or the yield."""
     goal, limited = goal or Goal(), any(kpc.lsl is not None or kpc.usl is not None for kpc in kpcs)
     if not limited and (goal.min_yield or goal.min_cpm or goal.min_cpk or not goal.max_std):
-        raise InputError("kpcs: none has a limit, so there is no quality to buy; add lsl or usl, or goal.max_std")
+        raise InputError(
+            "kpcs: none has a limit, so there is no quality to buy; add lsl or usl, or goal.max_std"
+        )
     demands: list[Demand] = []
     if goal.min_yield:
         demands.append(Yield(kpcs, goal.min_yield))
-    demands += [Capability(kpcs, centred, level) for centred, level in ((True, goal.min_cpm), (False, goal.min_cpk)) if level]
+    demands += [
+        Capability(kpcs, centred, level)
+        for centred, level in ((True, goal.min_cpm), (False, goal.min_cpk))
+        if level
+    ]
     if goal.max_std:
         demands.append(Spread(kpcs, goal.max_std))
     return demands or [Yield(kpcs, None) if by_yield else Capability(kpcs, True, None)]

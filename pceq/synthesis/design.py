@@ -10,6 +10,7 @@ from pceq.analysis.kpc_result import KPCResult, joint_yield, yield_interval
 from pceq.analysis.result import Result
 from pceq.analysis.statistics import Statistics
 from pceq.study.parameter import Parameter
+from pceq.study.requirements import Goal
 from pceq.study.study import Study
 from pceq.synthesis.demands import Demand, Means, Yield
 from pceq.synthesis.goal import meets
@@ -31,9 +32,14 @@ class Design(Result):
     )
 
     def __init__(
-        self, space: Space, parameters: list[Parameter], statistics: Statistics, demands: Sequence[Demand], converged: bool
+        self,
+        space: Space,
+        parameters: list[Parameter],
+        statistics: Statistics,
+        demands: Sequence[Demand],
+        converged: bool,
     ) -> None:
-        self._space, self._parameters, self._statistics, self._demands = space, parameters, statistics, demands
+        self._space, self.parameters, self._statistics, self._demands = space, parameters, statistics, demands
         study, self.converged, self.measure = space.study, converged, demands[0].key
         self._half_widths = np.array([parameter.half_width for parameter in parameters])
         self.tolerances = {parameter.name: parameter.half_width for parameter in parameters}
@@ -41,7 +47,9 @@ class Design(Result):
         self.processes = space.pricing.processes(self._half_widths)
         self.costs = dict(zip(self.tolerances, space.pricing.costs(self._half_widths).tolist(), strict=True))
         self.cost = sum(self.costs.values())
-        self.kpcs = {kpc.name: KPCResult(kpc, c, statistics, None, converged) for c, kpc in enumerate(study.kpcs)}
+        self.kpcs = {
+            kpc.name: KPCResult(kpc, c, statistics, None, converged) for c, kpc in enumerate(study.kpcs)
+        }
         #: The Taguchi loss of the KPCs that have a `loss_coefficient`.
         self.loss = sum(self.kpcs[kpc.name].loss or 0.0 for kpc in study.kpcs if kpc.loss_coefficient)
         means = statistics.moments[0][len(study.kpcs) :].tolist()
@@ -51,7 +59,7 @@ class Design(Result):
     @cached_property
     def study(self) -> Study:
         """The study with this design's tolerances and nominals, to analyse or validate."""
-        return replace(self._space.study, parameters=self._parameters)
+        return replace(self._space.study, parameters=self.parameters)
 
     @property
     def joint_yield(self) -> float | None:
@@ -71,9 +79,11 @@ class Design(Result):
     def meets_goal(self) -> bool | None:
         """None if the study has no goal."""
         goal = self._space.study.goal
-        if goal is None or not any(value is not None for value in vars(goal).values()):
+        if goal is None or goal == Goal():
             return None if meets(self._demands, self._statistics) else False
-        return (goal.max_cost is None or self.cost <= goal.max_cost) and meets(self._demands, self._statistics)
+        return (goal.max_cost is None or self.cost <= goal.max_cost) and meets(
+            self._demands, self._statistics
+        )
 
     @property
     def savings(self) -> dict[str, float | None]:
@@ -81,7 +91,7 @@ class Design(Result):
         looser = self._space.pricing.costs(LOOSENING * self._half_widths).tolist()
         return {
             p.name: self.costs[p.name] - cost if np.isfinite(self.costs[p.name] + cost) else None
-            for p, cost in zip(self._parameters, looser, strict=True)
+            for p, cost in zip(self.parameters, looser, strict=True)
             if p.tol_range
         }
 
@@ -92,7 +102,11 @@ def blockers(design: Design) -> dict[str, list[str]]:
     columns: list[int] = []
     for demand in design._demands:
         if demand.goal is not None and (short := demand.measure(statistics)[0] < demand.goal).any():
-            columns += _leading(statistics.rejects.shares) if isinstance(demand, Yield) else demand.columns[short].tolist()
+            columns += (
+                _leading(statistics.rejects.shares)
+                if isinstance(demand, Yield)
+                else demand.columns[short].tolist()
+            )
     blocked = {}
     for kpc in (design.kpcs[names[column]] for column in dict.fromkeys(columns) if column < len(names)):
         parameters = list(kpc.sobol_total)
@@ -126,7 +140,10 @@ def shortfall(design: Design) -> str:
     causes = []
     for name, parameters in list(blockers(design).items())[:5]:
         kpc = design.kpcs[name]
-        parts = [f"{p} ({kpc.sobol_total[p]:.0%}, {'at its tightest' if p in free else 'fixed'})" for p in parameters]
+        parts = [
+            f"{p} ({kpc.sobol_total[p]:.0%}, {'at its tightest' if p in free else 'fixed'})"
+            for p in parameters
+        ]
         off_target = kpc.target is not None and abs(kpc.mean - kpc.target) > kpc.std
         if off_target or (kpc.cpk is not None and kpc.cpk <= 0):
             parts.insert(0, f"its mean of {kpc.mean:.6g}, which is off centre")

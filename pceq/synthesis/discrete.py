@@ -37,10 +37,14 @@ def _within(pieces: Array, high: float) -> Array:
     return np.minimum(pieces[pieces[:, 0] <= max(high, pieces.min())], max(high, pieces.min()))
 
 
-def _alternate(problem: Problem, space: Space, pieces: list[Array], design: Array, lower: Array, upper: Array) -> Array:
+def _alternate(
+    problem: Problem, space: Space, pieces: list[Array], design: Array, lower: Array, upper: Array
+) -> Array:
     def polish(picks: tuple[int, ...], start: Array) -> Array:
         ends = np.array([part[pick] for part, pick in zip(pieces, picks, strict=True)])
-        return solve(problem, start, space.with_tolerances(lower, ends[:, 0]), space.with_tolerances(upper, ends[:, 1]))
+        return solve(
+            problem, start, space.with_tolerances(lower, ends[:, 0]), space.with_tolerances(upper, ends[:, 1])
+        )
 
     # To begin with, the piece at or below each tolerance, since tighter is safer.
     picks = tuple(
@@ -97,7 +101,9 @@ def _choose(
     fixed = np.append(np.zeros(len(ends)), np.ones(count))
     result = milp(
         np.append(prices / (np.median(prices[prices > 0]) if prices.any() else 1), np.zeros(len(ends))),
-        constraints=LinearConstraint(rows, np.append(needed + margin, fixed), np.append(np.full(len(slack), np.inf), fixed)),
+        constraints=LinearConstraint(
+            rows, np.append(needed + margin, fixed), np.append(np.full(len(slack), np.inf), fixed)
+        ),
         integrality=np.append(np.zeros(len(at)), np.ones(len(ends))),
         bounds=Bounds(0, 1),
         options={"mip_rel_gap": 2e-4, "node_limit": 500},  # nodes, not seconds, so that results repeat
@@ -106,4 +112,6 @@ def _choose(
         return None
     first = np.searchsorted(variable_of_piece, np.arange(count))
     picks = np.flatnonzero(result.x[len(at) :] > 0.5) - first
-    return tuple(picks.tolist()), space.with_tolerances(design, np.bincount(variable, result.x[: len(at)] * at))
+    return tuple(picks.tolist()), space.with_tolerances(
+        design, np.bincount(variable, result.x[: len(at)] * at)
+    )

@@ -9,7 +9,12 @@ from pceq.arrays import Array
 
 
 def evolve(
-    score: Callable[[Array], tuple[Array, Array]], first: Array, lower: Array, upper: Array, generations: int, seed: int
+    score: Callable[[Array], tuple[Array, Array]],
+    first: Array,
+    lower: Array,
+    upper: Array,
+    generations: int,
+    seed: int,
 ) -> Array:
     """The last population. `score` gives (population, k) objectives to minimise, and a violation (≤ 0 is none)."""
     from pymoo.algorithms.moo.nsga2 import NSGA2

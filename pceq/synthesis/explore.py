@@ -31,24 +31,41 @@ class Trial:
 class Exploration(Result):
     """`feasible` trials keep every constraint and KPC limit; of those, no other beats a `non_dominated` one."""
 
-    keys = ("trials", "feasible", "non_dominated", "failed_runs", "seed", "model_runs", "reused_runs", "warnings")
+    keys = (
+        "trials",
+        "feasible",
+        "non_dominated",
+        "failed_runs",
+        "seed",
+        "model_runs",
+        "reused_runs",
+        "warnings",
+    )
 
     def __init__(self, job: Job, names: list[str], nominals: Array, values: Array) -> None:
         self.study = study = job.study
         self.seed, self.trials, self.failed_runs = job.seed, len(values), job.failures
         self.model_runs, self.reused_runs = job.counts
-        ends = np.array([r.limits if isinstance(r, KPC | Constraint) else (-np.inf, np.inf) for r in study.responses])
+        ends = np.array(
+            [r.limits if isinstance(r, KPC | Constraint) else (-np.inf, np.inf) for r in study.responses]
+        )
         rows = np.flatnonzero(((values >= ends[:, 0]) & (values <= ends[:, 1])).all(axis=1))
         outputs = [response.name for response in study.responses]
         self.feasible = [
             Trial(dict(zip(names, x, strict=True)), dict(zip(outputs, y, strict=True)))
             for x, y in zip(nominals[rows].tolist(), values[rows].tolist(), strict=True)
         ]
-        scores = values[rows, len(study.kpcs) :][:, : len(study.objectives)] * [o.sign for o in study.objectives]
-        self.non_dominated = [self.feasible[row] for row in non_dominated(scores)] if study.objectives else self.feasible
+        scores = values[rows, len(study.kpcs) :][:, : len(study.objectives)] * [
+            o.sign for o in study.objectives
+        ]
+        self.non_dominated = (
+            [self.feasible[row] for row in non_dominated(scores)] if study.objectives else self.feasible
+        )
         self.warnings = []
         if job.failures:
-            self.warnings.append(f"{len(job.failures)} trial(s) failed and count as infeasible, the first {job.failures[0]}")
+            self.warnings.append(
+                f"{len(job.failures)} trial(s) failed and count as infeasible, the first {job.failures[0]}"
+            )
 
     @property
     def starts(self) -> list[dict[str, float]]:
@@ -75,7 +92,9 @@ def explore(
             raise InputError(f"plan: unknown {plan!r}; {suggest(plan, PLANS)}")
         levels, samples = whole(levels, "levels", 2), whole(samples, "samples", 1)
         if (count := levels ** len(columns) if plan == "factorial" else samples) > MAX_POINTS:
-            raise InputError(f"plan: {count:,} trials are more than {MAX_POINTS:,}; use fewer levels, or the latin plan")
+            raise InputError(
+                f"plan: {count:,} trials are more than {MAX_POINTS:,}; use fewer levels, or the latin plan"
+            )
         if plan == "factorial":
             cube = np.array(np.unravel_index(np.arange(count), (levels,) * len(columns))).T / (levels - 1)
         else:
@@ -88,4 +107,6 @@ def explore(
         values = job.quantities.combine(job.run_physical(points, tolerate=True))
         if len(job.failures) == count:
             raise failure_error(job.failures, count)
-        return Exploration(job, [parameter.name for parameter in moved], nominals, values[:, : len(study.responses)])
+        return Exploration(
+            job, [parameter.name for parameter in moved], nominals, values[:, : len(study.responses)]
+        )

@@ -1,6 +1,8 @@
 """The cheapest design for each level of quality."""
 
+import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Unpack
 
@@ -8,6 +10,7 @@ import numpy as np
 
 from pceq.analysis.analyze import study_warnings
 from pceq.analysis.job import Job, open_job
+from pceq.analysis.methods.adaptive import Adaptive
 from pceq.analysis.methods.base import Method
 from pceq.analysis.methods.grids import SparseGrid
 from pceq.analysis.result import Result
@@ -16,8 +19,9 @@ from pceq.chaos.sampling import latin
 from pceq.errors import InputError, suggest
 from pceq.runs.runner import RunOptions
 from pceq.study.numbers import whole
+from pceq.study.requirements import Goal
 from pceq.study.study import Study
-from pceq.synthesis.atlas import Atlas
+from pceq.synthesis.atlas import Atlas, run_budget
 from pceq.synthesis.demands import Demand, Yield, demands_of
 from pceq.synthesis.design import Design, shortfall
 from pceq.synthesis.evolution import evolve, non_dominated, spread_out
@@ -42,9 +46,21 @@ class Front(Result):
     )
 
     def __init__(
-        self, job: Job, measure: str, designs: list[Design], best: Design | None, today: Design | None, warnings: list[str]
+        self,
+        job: Job,
+        measure: str,
+        designs: list[Design],
+        best: Design | None,
+        today: Design | None,
+        warnings: list[str],
     ) -> None:
-        self.study, self.seed, self.measure, self.designs, self.today = job.study, job.seed, measure, designs, today
+        self.study, self.seed, self.measure, self.designs, self.today = (
+            job.study,
+            job.seed,
+            measure,
+            designs,
+            today,
+        )
         self.model_runs, self.reused_runs = job.counts
         self.chosen = best if best and best.meets_goal else None
         self.reason: str | None = None
@@ -77,19 +93,24 @@ def optimize(
     `starts`. About `designs` of its results are polished and checked on the real model. `include_loss` adds
     the KPCs' Taguchi loss to the cost. `reuse=False` is the published scheme, with a grid per candidate.
     """
-    population = whole(population or (60 if reuse else 20), "population", 4)
-    generations = whole(generations or (40 if reuse else 15), "generations", 1)
+    population, generations = _search_size(reuse, population, generations)
     count = whole(designs, "designs", 2)
     with open_job(study, seed, options, design=True) as job:
         space, demands = Space(study), demands_of(study.kpcs, study.goal)
         if not reuse:
-            found, warnings = search_per_candidate(job, space, demands, method or SparseGrid(1), population, generations)
-            return Front(job, demands[0].key, _pareto(study, found, False), _pick(study, found), None, warnings)
+            found, warnings = search_per_candidate(
+                job, space, demands, method or SparseGrid(1), population, generations
+            )
+            return Front(
+                job, demands[0].key, _pareto(study, found, False), _pick(study, found), None, warnings
+            )
         atlas = Atlas(job, space, demands, method, include_loss)
         evolved = _evolve(atlas.search, demands[0], _starts(space, starts), population, generations, job)
         best = None
-        if study.goal and any(value is not None for value in vars(study.goal).values()):
-            best = atlas.settle(goal_finder(study, demands), _likeliest(atlas.search, demands, evolved), thorough=True)
+        if study.goal not in (None, Goal()):
+            best = atlas.settle(
+                goal_finder(study, demands), _likeliest(atlas.search, demands, evolved), thorough=True
+            )
         found = [
             design
             for level, start in _plan(atlas.search, demands[0], evolved, count)
@@ -97,12 +118,37 @@ def optimize(
         ]
         if best and best.meets_goal and not study.objectives:
             # Within sampling noise, a lightly checked design can undercut the one that was confirmed.
-            found = [d for d in found if not (d.meets_goal and demands[0].goal is not None and d.cost < best.cost)]
+            found = [
+                d for d in found if not (d.meets_goal and demands[0].goal is not None and d.cost < best.cost)
+            ]
         front = _pareto(study, ([best] if best else []) + found, include_loss)
         if best and best.meets_goal and best not in front:
             front = sorted([best, *front], key=lambda design: design.cost)
         today = atlas.describe(list(study.parameters))
         return Front(job, demands[0].key, front, best or _pick(study, front), today, atlas.report(front))
+
+
+def _search_size(reuse: bool, population: int | None, generations: int | None) -> tuple[int, int]:
+    usual = (60, 40) if reuse else (20, 15)
+    return whole(population or usual[0], "population", 4), whole(generations or usual[1], "generations", 1)
+
+
+def planned_runs(
+    study: Study,
+    method: Method | None,
+    reuse: bool = True,
+    population: int | None = None,
+    generations: int | None = None,
+) -> tuple[int, int]:
+    """The fewest and the most model runs of a search for designs."""
+    space = Space(study)
+    widest = replace(study, parameters=space.parameters(space.upper))
+    least, most = (method or (Adaptive() if reuse else SparseGrid(1))).planned_runs(widest)
+    if not reuse:
+        return least, most * math.prod(_search_size(reuse, population, generations))
+    return least, most if isinstance(method or Adaptive(), Adaptive) and least == most else max(
+        most, run_budget(study, method)
+    )
 
 
 def _starts(space: Space, starts: Sequence[Mapping[str, float]]) -> list[Array]:
@@ -111,7 +157,11 @@ def _starts(space: Space, starts: Sequence[Mapping[str, float]]) -> list[Array]:
     for start in starts:
         for name in start.keys() - set(names):
             raise InputError(f"starts: unknown parameter {name!r}; {suggest(name, names)}")
-        found.append(space.locate(half_widths, np.array([start.get(n, x) for n, x in zip(names, nominals, strict=True)])))
+        found.append(
+            space.locate(
+                half_widths, np.array([start.get(n, x) for n, x in zip(names, nominals, strict=True)])
+            )
+        )
     return found
 
 
@@ -123,7 +173,11 @@ def _levels(search: Search, demand: Demand, count: int) -> Array:
     if isinstance(demand, Yield) and low < _YIELD_SPAN[1] and high > _YIELD_SPAN[0]:
         low, high = max(low, _YIELD_SPAN[0]), min(high, max(_YIELD_SPAN[1], demand.goal or 0))
     high -= 1e-7 * abs(high)
-    return np.geomspace(low, high, count) if low > 0.02 and not isinstance(demand, Yield) else np.linspace(low, high, count)
+    return (
+        np.geomspace(low, high, count)
+        if low > 0.02 and not isinstance(demand, Yield)
+        else np.linspace(low, high, count)
+    )
 
 
 def _scores(search: Search, demand: Demand, designs: Array) -> tuple[Array, Array]:
@@ -131,12 +185,18 @@ def _scores(search: Search, demand: Demand, designs: Array) -> tuple[Array, Arra
     designs = search.space.repaired(designs)
     mean, std = search.population(designs)
     quality = np.clip(demand.values(mean, std).min(axis=1), -1e6, 1e6)
-    columns = [search.space.cost(designs) + search.loss(mean, std), -quality, mean[:, search.objectives] * search.signs]
+    columns = [
+        search.space.cost(designs) + search.loss(mean, std),
+        -quality,
+        mean[:, search.objectives] * search.signs,
+    ]
     broken = [-constraint.values(mean, std).min(axis=1) for constraint in search.constraints]
     return np.column_stack(columns), np.max([np.zeros(len(designs)), *broken], axis=0)
 
 
-def _evolve(search: Search, demand: Demand, starts: list[Array], population: int, generations: int, job: Job) -> Array:
+def _evolve(
+    search: Search, demand: Demand, starts: list[Array], population: int, generations: int, job: Job
+) -> Array:
     space, seeds, design = search.space, [], None
     for level in _levels(search, demand, _SEEDS):
         design = search.cheapest(search.problem(search.with_constraints([Target(demand, level)])), design)
@@ -145,13 +205,19 @@ def _evolve(search: Search, demand: Demand, starts: list[Array], population: int
         seeds += [starts[row] for row in spread_out(np.array(starts), population // 2)]
     random = space.lower + (space.upper - space.lower) * latin(population, len(space), job.rng("population"))
     first = np.concatenate([seeds, random])[:population]
-    return space.repaired(evolve(partial(_scores, search, demand), first, space.lower, space.upper, generations, job.seed))
+    return space.repaired(
+        evolve(partial(_scores, search, demand), first, space.lower, space.upper, generations, job.seed)
+    )
 
 
 def _likeliest(search: Search, demands: Sequence[Demand], evolved: Array) -> Array | None:
     """The cheapest of the population that seems to meet the goal."""
-    problem = search.problem(search.with_constraints([Target(d, d.goal) for d in demands if d.goal is not None]))
-    return min(filter(problem.feasible, evolved), key=lambda design: problem.objective(design)[0], default=None)
+    problem = search.problem(
+        search.with_constraints([Target(d, d.goal) for d in demands if d.goal is not None])
+    )
+    return min(
+        filter(problem.feasible, evolved), key=lambda design: problem.objective(design)[0], default=None
+    )
 
 
 def _plan(search: Search, demand: Demand, evolved: Array, count: int) -> list[tuple[float, Array]]:
@@ -180,17 +246,29 @@ def _pareto(study: Study, designs: list[Design], include_loss: bool) -> list[Des
     if not designs:
         return []
     scores = np.array(
-        [[d.cost + d.loss * include_loss, -d.quality, *(o.sign * d.objectives[o.name] for o in study.objectives)] for d in designs]
+        [
+            [
+                d.cost + d.loss * include_loss,
+                -d.quality,
+                *(o.sign * d.objectives[o.name] for o in study.objectives),
+            ]
+            for d in designs
+        ]
     )
     # Designs that differ only by the solver's tolerance are one design.
-    step = 1e-6 * np.maximum(np.ptp(np.clip(scores, -1e30, 1e30), axis=0), 1e-3 * np.abs(scores).min(axis=0)) + 1e-300
+    step = (
+        1e-6 * np.maximum(np.ptp(np.clip(scores, -1e30, 1e30), axis=0), 1e-3 * np.abs(scores).min(axis=0))
+        + 1e-300
+    )
     step[1] = 1e-12 if designs[0].measure == Yield.key else 1e-6
-    return sorted((designs[row] for row in non_dominated(np.round(scores / step))), key=lambda design: design.cost)
+    return sorted(
+        (designs[row] for row in non_dominated(np.round(scores / step))), key=lambda design: design.cost
+    )
 
 
 def _pick(study: Study, designs: list[Design]) -> Design | None:
     """Of designs found without aiming at the goal: the one that serves it best."""
     good, goal = [design for design in designs if design.meets_goal], study.goal
-    if good and goal and (goal.min_cpm or goal.min_cpk or goal.min_yield or goal.max_std):
+    if good and goal and goal.asks_quality:
         return min(good, key=lambda design: design.cost)
     return max(good or designs, key=lambda design: design.quality, default=None)

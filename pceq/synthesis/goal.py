@@ -21,7 +21,9 @@ _AIM, _ACCEPT = 2.6, 1.8
 
 
 def meets(demands: Sequence[Demand], statistics: Statistics) -> bool:
-    return all(demand.goal is None or demand.measure(statistics)[0].min() >= demand.goal for demand in demands)
+    return all(
+        demand.goal is None or demand.measure(statistics)[0].min() >= demand.goal for demand in demands
+    )
 
 
 def goal_finder(study: Study, demands: Sequence[Demand]) -> Finder:
@@ -49,7 +51,11 @@ def tilted(search: Search, target: Target, design: Array, statistics: Statistics
     sizes = slice(search.space.tolerances or None)
     overlap = true[sizes] @ assumed[sizes]
     tilt = true * (assumed[sizes] @ assumed[sizes]) / overlap - assumed if overlap > 0 else 0 * true
-    return replace(plain, tilt=tilt, anchor=design) if np.linalg.norm(tilt) > 0.01 * np.linalg.norm(assumed) else None
+    return (
+        replace(plain, tilt=tilt, anchor=design)
+        if np.linalg.norm(tilt) > 0.01 * np.linalg.norm(assumed)
+        else None
+    )
 
 
 @dataclass(frozen=True)
@@ -70,7 +76,10 @@ class _Seeker:
     def cheapest(self, start: Array | None) -> Array:
         """The cheapest design that meets every demand, or else the best in reach."""
         goals = [float(demand.goal or 0) for demand in self.demands]
-        targets = [Target(d, goal + _MARGIN * max(abs(goal), d.unit)) for d, goal in zip(self.demands, goals, strict=True)]
+        targets = [
+            Target(d, goal + _MARGIN * max(abs(goal), d.unit))
+            for d, goal in zip(self.demands, goals, strict=True)
+        ]
         best = self._land(targets, goals, start)
         if not (best.reached and isinstance(self.leading, Yield) and self.leading.goal is not None):
             return best.design
@@ -150,12 +159,17 @@ class _Seeker:
             # Regula falsi, with every other step a bisection; first the top, which the budget may well buy.
             share = ends[0] / (ends[0] - ends[1]) if attempt % 2 == 0 and ends[1] > 0 else 0.5
             level = low + (high - low) * (1 - 1e-6 if attempt == 0 else share)
-            design = search.cheapest(search.problem(search.with_constraints([replace(target, level=level)])), design)
+            design = search.cheapest(
+                search.problem(search.with_constraints([replace(target, level=level)])), design
+            )
             if (over := space.cost(design) - budget) <= 0:
                 low, ends[0], best = level, over, design
             else:
                 high, ends[1] = level, over
-            if high - low < 1e-5 * max(abs(high), 1) or -1e-6 * np.abs(space.cost_gradient(design)).sum() < over <= 0:
+            if (
+                high - low < 1e-5 * max(abs(high), 1)
+                or -1e-6 * np.abs(space.cost_gradient(design)).sum() < over <= 0
+            ):
                 break
         return best
 

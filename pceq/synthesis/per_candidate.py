@@ -23,7 +23,9 @@ def search_per_candidate(
     """Every design that was analysed, and the warnings."""
     study = job.study
     if study.objectives or study.constraints or any(values is not None for values in space.drawn):
-        raise InputError("reuse: the per-candidate scheme takes no objectives, constraints, step or allowed; turn reuse on")
+        raise InputError(
+            "reuse: the per-candidate scheme takes no objectives, constraints, step or allowed; turn reuse on"
+        )
     budget = np.inf if study.goal is None or study.goal.max_cost is None else study.goal.max_cost
     designs: dict[bytes, Design] = {}
     errors: list[ModelError] = []
@@ -42,16 +44,22 @@ def search_per_candidate(
     def score(candidates: Array) -> tuple[Array, Array]:
         candidates = space.repaired(candidates)
         costs = space.cost(candidates)
-        qualities = np.array([quality(c) if cost <= budget else np.nan for c, cost in zip(candidates, costs, strict=True)])
+        qualities = np.array(
+            [quality(c) if cost <= budget else np.nan for c, cost in zip(candidates, costs, strict=True)]
+        )
         skipped = np.isnan(qualities)
         violation = np.where(skipped, np.maximum(costs - budget, 1e-9), 0.0)
         return np.column_stack([costs, np.where(skipped, 0.0, -qualities)]), violation
 
-    base = job.rng("first population").uniform(space.lower, space.upper, (max(_BASE_POPULATION, population), len(space)))
+    base = job.rng("first population").uniform(
+        space.lower, space.upper, (max(_BASE_POPULATION, population), len(space))
+    )
     evolve(score, base[spread_out(base, population)], space.lower, space.upper, generations, job.seed)
     if errors and not designs:
         raise errors[0]
     warnings = [f"{len(errors)} candidate(s) were given up; for the first, {errors[0]}"] if errors else []
     if not all(design.converged for design in designs.values()):
-        warnings.append("the per-candidate scheme does not check its grids; validate the design that you choose")
+        warnings.append(
+            "the per-candidate scheme does not check its grids; validate the design that you choose"
+        )
     return list(designs.values()), warnings

@@ -26,7 +26,10 @@ class Pricing:
         self._parameters = parameters
         self._column = np.array([row[0] for row in rows], dtype=int)
         self._process, self._curves = [row[1] for row in rows], [row[2] for row in rows]
-        self._low, self._high = np.array([row[3:] for row in rows]).reshape(-1, 2).T * [[1 - _EDGE], [1 + _EDGE]]
+        self._low, self._high = np.array([row[3:] for row in rows]).reshape(-1, 2).T * [
+            [1 - _EDGE],
+            [1 + _EDGE],
+        ]
         self._priced, self._starts = np.unique(self._column, return_index=True)
         kinds: dict[Any, list[int]] = {}
         for number, curve in enumerate(self._curves):

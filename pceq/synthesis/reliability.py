@@ -33,7 +33,9 @@ class Containment:
         self.search, self.rule, self.ball = search, rule, ball
         self.response, self.sign, self.value = search.surface.quantities.limits.sides()
         # Slightly off centre, where a kink such as abs has a slope.
-        self._nudge = 1e-6 * stream(search.seed, "nudge").standard_normal((len(self.sign), len(search.space.inputs)))
+        self._nudge = 1e-6 * stream(search.seed, "nudge").standard_normal(
+            (len(self.sign), len(search.space.inputs))
+        )
 
     def problem(self) -> Problem:
         others = self.search.slack(self.search.with_constraints([]))
@@ -62,7 +64,8 @@ class Containment:
         margin = self.sign * self.value - y[rows]
         reach = np.maximum(far - y, 1e-9 * np.abs(margin) + 1e-300)
         by_y, by_far = (
-            space.chain(design, s, s * scale * at, band=self.ball is None) for s, at in ((slopes, middle), (far_slopes, extreme))
+            space.chain(design, s, s * scale * at, band=self.ball is None)
+            for s, at in ((slopes, middle), (far_slopes, extreme))
         )
         excess = margin / reach - 1 - 1e-6
         gradient = -(by_y + (margin / reach)[:, None] * (by_far - by_y)) / reach[:, None]
@@ -80,23 +83,34 @@ class Containment:
             return effects / (np.linalg.norm(effects, axis=1, keepdims=True) + 1e-300)
         point, step = np.sign(effects), np.full(len(effects), 2.0)
         height, slopes = self._at(centre + scale * point)
-        for _ in range(0 if self.search.surface.is_linear else 40):  # projected ascent, for a response that turns
+        for _ in range(
+            0 if self.search.surface.is_linear else 40
+        ):  # projected ascent, for a response that turns
             trial = np.clip(point + step[:, None] * np.sign(slopes), -1, 1)
             if np.abs(trial - point).max() < 1e-6:
                 break
             trial_height, trial_slopes = self._at(centre + scale * trial)
             better = trial_height > height
-            point[better], height[better], slopes[better] = trial[better], trial_height[better], trial_slopes[better]
+            point[better], height[better], slopes[better] = (
+                trial[better],
+                trial_height[better],
+                trial_slopes[better],
+            )
             step[~better] /= 2
         return point
 
     def _on_ball(self, centre: Array, scale: Array) -> Array:
         inputs, scores = self.search.space.inputs, self._nudge
         for step in range(60):
-            slopes = inputs.score_gradient(scores, self._at(centre + scale * inputs.standardise(scores))[1] * scale)
+            slopes = inputs.score_gradient(
+                scores, self._at(centre + scale * inputs.standardise(scores))[1] * scale
+            )
             towards = slopes / (np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-300)
             blend = towards + step / 4 * scores / (self.ball or 1)  # damped, or it swings on a curved limit
-            previous, scores = scores, self.ball * blend / (np.linalg.norm(blend, axis=1, keepdims=True) + 1e-300)
+            previous, scores = (
+                scores,
+                self.ball * blend / (np.linalg.norm(blend, axis=1, keepdims=True) + 1e-300),
+            )
             if np.abs(scores - previous).max() < 1e-7:
                 break
         return inputs.standardise(scores)
@@ -121,7 +135,12 @@ def reliabilities(statistics: SurfaceStatistics, seed: int) -> list[LimitReliabi
     indices = inside * np.where(slopes > 0, np.linalg.norm(scores, axis=1), np.inf)
     points = inputs.embed(statistics.physical(scores)).tolist()
     return [
-        LimitReliability(names[r], "usl" if s > 0 else "lsl", index, dict(zip(inputs.names, x, strict=True)) if np.isfinite(index) else None)
+        LimitReliability(
+            names[r],
+            "usl" if s > 0 else "lsl",
+            index,
+            dict(zip(inputs.names, x, strict=True)) if np.isfinite(index) else None,
+        )
         for r, s, index, x in zip(response, sign, indices.tolist(), points, strict=True)
     ]
 

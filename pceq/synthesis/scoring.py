@@ -43,10 +43,16 @@ class _Linear(Scorer):
             variance = std**2 @ self._squares.T
         else:
             variance = np.maximum([self._parts(row).sum(axis=1) for row in std], 0)
-        return expansion.polynomial.mean + (mean - expansion.centre) @ self.surface.matrix.T, np.sqrt(variance)
+        return expansion.polynomial.mean + (mean - expansion.centre) @ self.surface.matrix.T, np.sqrt(
+            variance
+        )
 
     def pull(self, mean: Array, std: Array, on_mean: Array, on_variance: Array) -> tuple[Array, Array]:
-        half = on_variance @ self._squares * std**2 if self.inputs.independent else on_variance @ self._parts(std)
+        half = (
+            on_variance @ self._squares * std**2
+            if self.inputs.independent
+            else on_variance @ self._parts(std)
+        )
         return on_mean @ self.surface.matrix, 2 * half
 
 

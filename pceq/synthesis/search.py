@@ -126,7 +126,10 @@ class Search:
 
     def best(self, demand: Demand, start: Array) -> Array:
         """The design that is best in one demand, within the study's constraints."""
-        level = max(float(demand.values(*self.moments(self.space.with_tolerances(start, self.lower))).min()), demand.unit)
+        level = max(
+            float(demand.values(*self.moments(self.space.with_tolerances(start, self.lower))).min()),
+            demand.unit,
+        )
         design = self.tightest(self.problem([Target(demand, level)]), start)
         if not self.constraints:
             return design
@@ -137,7 +140,9 @@ class Search:
             weights = softmax(-100 * values)
             return float(-weights @ values), -pull(weights[None])[0]
 
-        return self.space.repaired(solve(Problem(shortfall, self.slack(self.with_constraints([]))), design, self.lower, self.upper))
+        return self.space.repaired(
+            solve(Problem(shortfall, self.slack(self.with_constraints([]))), design, self.lower, self.upper)
+        )
 
     def cheapest(self, problem: Problem, start: Array | None = None) -> Array:
         """The least objective that has the slack; or, if none has, the best in reach.
@@ -158,7 +163,11 @@ class Search:
                 low, high = (middle, high) if problem.feasible(safe + middle * path) else (low, middle)
             return self._solve(problem, safe + low * path)
         # Slack is all that counts now, but the design must still be one that can be made.
-        return self._solve(replace(problem, slack=_relaxed(problem.slack, safe)), safe) if self.space.discrete else safe
+        return (
+            self._solve(replace(problem, slack=_relaxed(problem.slack, safe)), safe)
+            if self.space.discrete
+            else safe
+        )
 
     def _solve(self, problem: Problem, start: Array) -> Array:
         if self.space.discrete:

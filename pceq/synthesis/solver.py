@@ -76,7 +76,11 @@ class _Scaled:
 def _sqp(scaled: _Scaled) -> Array:
     start = np.zeros(len(scaled.free))
     identity = np.eye(len(scaled.slack(start)[0]))
-    constraint = {"type": "ineq", "fun": lambda x: scaled.slack(x)[0], "jac": lambda x: scaled.slack(x)[1](identity)}
+    constraint = {
+        "type": "ineq",
+        "fun": lambda x: scaled.slack(x)[0],
+        "jac": lambda x: scaled.slack(x)[1](identity),
+    }
     return minimize(
         scaled.objective,
         start,
@@ -123,6 +127,14 @@ def most_slack(slack: Slack, start: Array, lower: Array, upper: Array) -> Array:
 
     for sharpness in (30.0, 1000.0):
         bounds = np.column_stack([lower, upper])
-        found = minimize(shortfall, design, (sharpness,), jac=True, method="L-BFGS-B", bounds=bounds, options={"maxiter": 60}).x
+        found = minimize(
+            shortfall,
+            design,
+            (sharpness,),
+            jac=True,
+            method="L-BFGS-B",
+            bounds=bounds,
+            options={"maxiter": 60},
+        ).x
         design = found if slack(found)[0].min() > slack(design)[0].min() else design
     return design

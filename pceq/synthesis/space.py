@@ -33,7 +33,9 @@ class Space:
         self._members = list(groups.values())
         self._moved = np.array([c for c, p in enumerate(parameters) if p.nominal_range], dtype=int)
         if not groups and not len(self._moved):
-            raise InputError("parameters: none is a design variable; give some a tol_range and a cost, or a nominal_range")
+            raise InputError(
+                "parameters: none is a design variable; give some a tol_range and a cost, or a nominal_range"
+            )
         #: How many of the variables are tolerances.
         self.tolerances = len(groups)
         self._sized = np.array([column for members in self._members for column in members], dtype=int)
@@ -56,7 +58,9 @@ class Space:
         columns = np.flatnonzero([p.law.std > 0 or p.nominal_range is not None for p in middle])
         self.inputs = inputs = Inputs(middle, self.study.correlations, columns)
         widths = np.where(inputs.half_width > 0, inputs.half_width, np.inf)
-        shifts, nominals = (np.array([getattr(middle[c], key) for c in columns]) for key in ("shift", "nominal"))
+        shifts, nominals = (
+            np.array([getattr(middle[c], key) for c in columns]) for key in ("shift", "nominal")
+        )
         self._spread, self._offset = inputs.std / widths, (inputs.mean - inputs.centre - shifts) / widths
         #: The middle of each input's band, from its nominal.
         self.band_offset = inputs.centre - nominals
@@ -68,9 +72,15 @@ class Space:
         ranges = np.array([parameter.tol_range for parameter in parameters])
         low, high = ranges[:, 0].max(), ranges[:, 1].min()
         if low > high:
-            raise InputError(f"parameters.{parameters[0].name}.group: its tol_ranges do not overlap; widen them")
+            raise InputError(
+                f"parameters.{parameters[0].name}.group: its tol_ranges do not overlap; widen them"
+            )
         curves = [p.cost for p in parameters] + [process.cost for p in parameters for process in p.processes]
-        edges = [low, high, *(end for p in parameters for process in p.processes for end in process.tol_range)]
+        edges = [
+            low,
+            high,
+            *(end for p in parameters for process in p.processes for end in process.tol_range),
+        ]
         edges += [tol for curve in curves if isinstance(curve, Table) for tol in curve.tolerances]
         return np.unique(np.clip(edges, low, high))
 
@@ -109,7 +119,9 @@ class Space:
                 values = listed if values is None else np.intersect1d(values, listed)
                 values = values[(values >= low) & (values <= high) & self._held(variable, values)]
                 if not len(values):
-                    raise InputError(f"parameters.{parameter.name}: no step or allowed value is within tol_range; add one")
+                    raise InputError(
+                        f"parameters.{parameter.name}: no step or allowed value is within tol_range; add one"
+                    )
         return values
 
     def __len__(self) -> int:
@@ -177,7 +189,9 @@ class Space:
         full = np.zeros((2, len(by_mean), len(self.study.parameters)))
         widths = self.values(design)[0][self.inputs.columns]
         full[:, :, self.inputs.columns] = by_log_std + by_mean * self._offset * widths * (not band), by_mean
-        return np.hstack([(self._gather @ full[0][:, self._sized].T).T, full[1][:, self._moved] * self._reach])
+        return np.hstack(
+            [(self._gather @ full[0][:, self._sized].T).T, full[1][:, self._moved] * self._reach]
+        )
 
     def cost(self, designs: Array) -> Array:
         return self.pricing.costs(self.values(designs)[0]).sum(axis=-1)
@@ -193,7 +207,9 @@ class Space:
     def variables_of(self, inputs: Array) -> Array:
         """Which variables act on any of the masked inputs."""
         columns = self.inputs.columns[inputs]
-        return np.concatenate([self._gather @ np.isin(self._sized, columns) > 0, np.isin(self._moved, columns)])
+        return np.concatenate(
+            [self._gather @ np.isin(self._sized, columns) > 0, np.isin(self._moved, columns)]
+        )
 
     def covering(self, inputs: Inputs, reach: Array | float) -> Inputs:
         """`inputs`, widened to cover nominals that move by `reach` of their half-range either way."""
@@ -205,5 +221,9 @@ class Space:
         marginals = [UNIFORM if w else m for w, m in zip(wide, inputs.marginals, strict=True)]
         # An input that does not vary here still needs a scale, for its slope to be found.
         still = std == 0
-        std = np.where(still, np.where(self.inputs.std > 0, self.inputs.std, 1e-6 * (1 + np.abs(inputs.mean))), std)
-        return inputs.changed(inputs.mean, std, [NORMAL if s else m for s, m in zip(still, marginals, strict=True)])
+        std = np.where(
+            still, np.where(self.inputs.std > 0, self.inputs.std, 1e-6 * (1 + np.abs(inputs.mean))), std
+        )
+        return inputs.changed(
+            inputs.mean, std, [NORMAL if s else m for s, m in zip(still, marginals, strict=True)]
+        )

@@ -22,12 +22,17 @@ class YieldSurrogate:
     def __init__(self, search: Search, goal: float) -> None:
         space = search.space
         if space.tolerances < len(space) or search.constraints:
-            raise InputError('method: "yield-surrogate" moves tolerances only; remove nominal_range and constraints, or use "yield"')
+            raise InputError(
+                'method: "yield-surrogate" moves tolerances only; remove nominal_range and constraints, or use "yield"'
+            )
         self.search, self.goal, self.rng = search, goal, stream(search.seed, "yield surrogate")
         self.low, widest = np.exp(search.lower), np.exp(search.upper)
         corners = [widest - (widest - self.low) * cube / _CUBES for cube in range(_CUBES + 1)]
         for self.high, inner in zip(corners, corners[1:], strict=False):  # noqa: B020
-            if self._yields(inner + (self.high - inner) * number_theoretic(_TRIALS, len(space))).max() >= goal:
+            if (
+                self._yields(inner + (self.high - inner) * number_theoretic(_TRIALS, len(space))).max()
+                >= goal
+            ):
                 break
         cube = number_theoretic(max(150, 2 * len(space) + 24), len(space))
         self._fit(2 * cube - 1, self._yields(self.low + (self.high - self.low) * cube))
@@ -36,9 +41,17 @@ class YieldSurrogate:
         """Plain Monte Carlo; in the KPCs' own space where they are normal."""
         space, found = self.search.space, []
         for mean, std in zip(*space.moments(np.log(half_widths)), strict=True):
-            statistics = SurfaceStatistics(self.search.surface, space.inputs.changed(mean, std), self.search.seed)
+            statistics = SurfaceStatistics(
+                self.search.surface, space.inputs.changed(mean, std), self.search.seed
+            )
             if statistics.gaussian:
-                values = self.rng.multivariate_normal(statistics.moments[0], statistics.covariance, _SAMPLES, check_valid="ignore", method="eigh")
+                values = self.rng.multivariate_normal(
+                    statistics.moments[0],
+                    statistics.covariance,
+                    _SAMPLES,
+                    check_valid="ignore",
+                    method="eigh",
+                )
             else:
                 values = statistics.values(self.rng.standard_normal((_SAMPLES, len(mean))))
             found.append(1 - statistics.limits.outside(values).any(axis=1).mean())
@@ -50,11 +63,15 @@ class YieldSurrogate:
         chances = self._regress(x, yields, [(i, count) for i in range(count)])
         self.significant = np.flatnonzero(chances <= max(_SIGNIFICANT, chances.min()))
         terms = [(int(i), count) for i in self.significant]
-        candidates = list(combinations_with_replacement(np.argsort(chances)[: min(len(terms), _MAX_SQUARED)].tolist(), 2))
+        candidates = list(
+            combinations_with_replacement(np.argsort(chances)[: min(len(terms), _MAX_SQUARED)].tolist(), 2)
+        )
         while candidates and len(terms) < len(x) // 2:
             basis, columns = np.linalg.qr(_columns(x, terms))[0], _columns(x, candidates)[:, 1:]
             columns -= basis @ (basis.T @ columns)
-            best = candidates.pop(int(np.argmax(np.abs(yields @ columns) / (np.linalg.norm(columns, axis=0) + 1e-12))))
+            best = candidates.pop(
+                int(np.argmax(np.abs(yields @ columns) / (np.linalg.norm(columns, axis=0) + 1e-12)))
+            )
             if self._regress(x, yields, [*terms, best])[-1] > _SIGNIFICANT / 10:
                 break
             terms.append(best)
@@ -65,7 +82,11 @@ class YieldSurrogate:
         matrix = _columns(x, terms)
         inverse = np.linalg.pinv(matrix)
         coefficients, freedom = inverse @ yields, len(x) - matrix.shape[1]
-        errors = np.linalg.norm(yields - matrix @ coefficients) / np.sqrt(freedom) * np.linalg.norm(inverse, axis=1)
+        errors = (
+            np.linalg.norm(yields - matrix @ coefficients)
+            / np.sqrt(freedom)
+            * np.linalg.norm(inverse, axis=1)
+        )
         self._form = np.zeros((x.shape[1] + 1,) * 2)
         self._form[tuple(np.array([(-1, -1), *terms]).T)] = coefficients
         return 2 * stdtr(freedom, -np.abs(coefficients) / (errors + 1e-300))[1:]
@@ -84,7 +105,10 @@ class YieldSurrogate:
             return np.array([value - self.goal]) / (1 - self.goal), lambda w: w * gradient / (1 - self.goal)
 
         search, upper = self.search, np.log(self.high)
-        search.lower, search.upper = np.where(np.isin(np.arange(len(upper)), self.significant), search.lower, upper), upper
+        search.lower, search.upper = (
+            np.where(np.isin(np.arange(len(upper)), self.significant), search.lower, upper),
+            upper,
+        )
         return search.cheapest(Problem(search.objective, slack))
 
 

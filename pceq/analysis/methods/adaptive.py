@@ -66,7 +66,9 @@ class Adaptive(Method):
         if job.linear:
             return Fit(linearise(job), 0.0)
         if budget < (least := 2 * len(job.inputs) + 1 + FIRST_CHECKS):
-            raise InputError(f"max_runs: {budget} is too few for {len(job.inputs)} parameters; allow {least} or more")
+            raise InputError(
+                f"max_runs: {budget} is too few for {len(job.inputs)} parameters; allow {least} or more"
+            )
         # Past a few thousand nodes a polynomial that has not converged is not going to.
         return _Refinement(job, self, min(budget, 4000 + 4 * len(job.inputs))).run()
 
@@ -78,7 +80,9 @@ class Adaptive(Method):
         if converged or fit.obstacle == "noise" or left < LEAST_SAMPLE or fit.error < 0.5 / np.sqrt(left):
             return Estimate.of(job, fit.surface, converged, *warnings, error=fit.error)
         statistics, error = sample_until(job, self.accuracy, left)
-        outcome = "" if error <= self.accuracy else f", which is not converged (±{error:.1%} of σ; raise max_runs)"
+        outcome = (
+            "" if error <= self.accuracy else f", which is not converged (±{error:.1%} of σ; raise max_runs)"
+        )
         warning = (
             f"no polynomial fits {fit.worst}, so the figures come from {len(statistics.values):,} runs of "
             f"the model{outcome}. Rare rejects are not resolved: see the ppm interval. {_ADVICE}"

@@ -21,7 +21,9 @@ class Estimate:
     worst_case: Array | None = None
 
     @classmethod
-    def of(cls, job: Job, surface: Surface, converged: bool, *warnings: str, error: float | None = None) -> "Estimate":
+    def of(
+        cls, job: Job, surface: Surface, converged: bool, *warnings: str, error: float | None = None
+    ) -> "Estimate":
         return cls(SurfaceStatistics(surface, job.inputs, job.seed), converged, warnings, error)
 
 

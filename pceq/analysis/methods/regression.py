@@ -61,9 +61,13 @@ class Regression(Method):
         points, values = _from_table(job, self.table) if self.table is not None else (None, np.zeros(0))
         count = self.planned_runs(job.study)[0] if points is None else len(points)
         if count * terms > MAX_MATRIX or self.degree > 30:
-            raise InputError(f"method: {terms:,} terms on {count:,} runs is too large; lower the degree, or use the adaptive method")
+            raise InputError(
+                f"method: {terms:,} terms on {count:,} runs is too large; lower the degree, or use the adaptive method"
+            )
         if count < (3 if self.sparse else terms):
-            raise InputError(f"method: {count} runs cannot fix {terms} terms; add runs, lower the degree or use sparse")
+            raise InputError(
+                f"method: {count} runs cannot fix {terms} terms; add runs, lower the degree or use sparse"
+            )
         if points is None:
             points = inputs.standardise(scores("sobol", count, len(inputs), job.rng("regression")))
             values = job.run(points)
@@ -80,7 +84,9 @@ class Regression(Method):
         warnings = [] if self.table is None else _gaps_in_table(job, points)
         if error > self.accuracy:
             size = f"is {error:.1%} of σ" if np.isfinite(error) else "cannot be found from so few runs"
-            warnings.append(f"the leave-one-out error {size}; add runs, change the degree, or use the adaptive method")
+            warnings.append(
+                f"the leave-one-out error {size}; add runs, change the degree, or use the adaptive method"
+            )
         return Estimate.of(job, surface, not warnings, *warnings, error=error)
 
 
@@ -105,7 +111,11 @@ def best_fit(marginals: Sequence[Marginal], points: Array, values: Array) -> tup
     """A fit with no options to choose: as rich a basis as the time allows, pruned by leave-one-out error."""
     dimensions, count = len(marginals), len(points)
     room = min(3e6 / count / values.shape[1], 6 * count)
-    shapes = [(d, i) for d, i in ((6, 3), (4, 3), (3, 2), (2, 2), (2, 1)) if count_total_degree(dimensions, d, i) <= room]
+    shapes = [
+        (d, i)
+        for d, i in ((6, 3), (4, 3), (3, 2), (2, 2), (2, 1))
+        if count_total_degree(dimensions, d, i) <= room
+    ]
     if not shapes and count > 1.5 * (dimensions + 1):
         try:
             return least_squares(_basis(marginals, 1), points, values)
@@ -137,19 +147,27 @@ def _from_table(job: Job, table: Mapping[str, Any]) -> tuple[Array, Array]:
     inputs, names = job.inputs, list(table.keys())
     reads = {name for response in job.quantities.responses for name in response.reads}
     columns = {}
-    for name in [*inputs.varying, *sorted(reads - set(inputs.names)), *(n for n in inputs.names if n in names)]:
+    for name in [
+        *inputs.varying,
+        *sorted(reads - set(inputs.names)),
+        *(n for n in inputs.names if n in names),
+    ]:
         if name not in names:
             raise InputError(f"table: no column {name!r}; {suggest(name, names)}")
         try:
             columns[name] = np.array(table[name], dtype=float).reshape(len(table[inputs.varying[0]]))
         except (TypeError, ValueError):
-            raise InputError(f"table.{name}: write one number for each run, as in the other columns") from None
+            raise InputError(
+                f"table.{name}: write one number for each run, as in the other columns"
+            ) from None
         for row in np.flatnonzero(~np.isfinite(columns[name]))[:1]:
             raise InputError(f"table.{name}: run {row + 1} has no number; mend it, or remove that run")
     points = inputs.embed(np.column_stack([columns[name] for name in inputs.varying]))
     for column, name in enumerate(inputs.names):
         if name in columns and not np.allclose(columns[name], points[:, column], rtol=1e-6, atol=0):
-            raise InputError(f"table.{name}: it differs from the study's constant; give the parameter a tolerance")
+            raise InputError(
+                f"table.{name}: it differs from the study's constant; give the parameter a tolerance"
+            )
     return (points[:, inputs.columns] - inputs.mean) / inputs.std, job.read(Evaluation(columns), points)
 
 
@@ -157,4 +175,6 @@ def _gaps_in_table(job: Job, points: Array) -> list[str]:
     needed = np.array([marginal.from_normal(np.array([-1.2, 1.2])) for marginal in job.inputs.marginals])
     short = (points.min(axis=0) > needed[:, 0]) | (points.max(axis=0) < needed[:, 1])
     names = ", ".join(np.array(job.inputs.varying)[short][:10])
-    return [f"the table does not span the variation of {names}, so the fit extrapolates; add wider runs"] * bool(names)
+    return [
+        f"the table does not span the variation of {names}, so the fit extrapolates; add wider runs"
+    ] * bool(names)

@@ -40,9 +40,16 @@ class WorstCase(Method):
         settled = search.run()
         warnings = [*estimate.warnings]
         if not settled:
-            warnings.append("the worst-case search ran out of runs, so the range may be too narrow; raise max_runs")
+            warnings.append(
+                "the worst-case search ran out of runs, so the range may be too narrow; raise max_runs"
+            )
         worst_case = (search.best * search.signs).reshape(2, -1).T
-        return replace(estimate, converged=estimate.converged and settled, warnings=tuple(warnings), worst_case=worst_case)
+        return replace(
+            estimate,
+            converged=estimate.converged and settled,
+            warnings=tuple(warnings),
+            worst_case=worst_case,
+        )
 
 
 class _Search:
@@ -60,7 +67,10 @@ class _Search:
         values = self.job.run_physical(inputs.embed(inputs.centre + inputs.half_width * cube))
         scores = np.tile(self.job.quantities.combine(values)[:, : self.count], 2) * self.signs
         better = scores.max(axis=0) > self.best
-        self.best[better], self.where[better] = scores.max(axis=0)[better], cube[scores.argmax(axis=0)][better]
+        self.best[better], self.where[better] = (
+            scores.max(axis=0)[better],
+            cube[scores.argmax(axis=0)][better],
+        )
         return scores
 
     def run(self) -> bool:
@@ -74,7 +84,9 @@ class _Search:
         for end, corner in enumerate(corners):
             monotone = scores[end, end] >= self.best[end]
             # Several starts where the corner was beaten, since then there may be several peaks.
-            starts = [corner] if monotone else [self.where[end].copy(), *cube[np.argsort(-scores[:, end])[1:3]]]
+            starts = (
+                [corner] if monotone else [self.where[end].copy(), *cube[np.argsort(-scores[:, end])[1:3]]]
+            )
             if not all(self.climb(end, start, axes, monotone) for start in starts):
                 return False
         return True
@@ -89,7 +101,10 @@ class _Search:
             heights = self.score(trials)[:, end]
             if (heights > height).any():
                 together = np.clip(point + step * axes[heights[: len(axes)] > height].sum(axis=0), -1, 1)
-                trials, heights = np.vstack([trials, together]), np.append(heights, self.score(together[None])[0, end])
+                trials, heights = (
+                    np.vstack([trials, together]),
+                    np.append(heights, self.score(together[None])[0, end]),
+                )
                 point, height, monotone = trials[heights.argmax()], heights.max(), False
             else:
                 step /= 200 if monotone else 3  # a corner needs only a long and a short step to confirm it

@@ -1,0 +1,61 @@
+"""A document as one self-contained HTML page, and its plots as files."""
+
+import warnings
+from base64 import b64encode
+from functools import cache
+from io import BytesIO
+from itertools import groupby
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from pceq.report.contents import versions
+from pceq.report.document import Document, Plot, Table, shown
+from pceq.report.plots import new_axes
+
+Picture = tuple[bytes, list[tuple[float, float, Table]]]
+
+
+def render(plot: Plot) -> Picture:
+    """A plot as PNG, and its spots as percentages of the width and height."""
+    ax, image = new_axes(), BytesIO()
+    plot.draw(ax)
+    figure: Any = ax.figure
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables beside it show such names
+        figure.savefig(image, format="png", dpi=150, metadata={"Software": None})
+    place = (ax.transData + figure.transFigure.inverted()).transform
+    return image.getvalue(), [
+        (*(100 * place((x, y))).tolist(), table.trimmed()) for x, y, table in plot.spots
+    ]
+
+
+@cache
+def _environment() -> Environment:
+    loader = PackageLoader("pceq.report", ".")
+    environment = Environment(
+        loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters |= {"shown": shown, "base64": lambda data: b64encode(data).decode()}
+    return environment
+
+
+def page(document: Document, pictures: dict[str, Picture]) -> str:
+    """`pictures` holds each plot, rendered, by name."""
+    parts = [
+        p.trimmed() if isinstance(p, Table) else p for p in document.parts if isinstance(p, Plot) or p.rows
+    ]
+    groups = [
+        (is_table, list(group)) for is_table, group in groupby(parts, lambda part: isinstance(part, Table))
+    ]
+    return (
+        _environment()
+        .get_template("page.html")
+        .render(document=document, groups=groups, pictures=pictures, versions=versions())
+    )
+
+
+def fragment(document: Document) -> str:
+    """The verdict and the main tables, unstyled, for a notebook."""
+    macros: Any = _environment().get_template("parts.html").module
+    return str(macros.summary(document))

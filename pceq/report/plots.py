@@ -1,0 +1,173 @@
+"""The pictures. Each draws on a given axis; none touches pyplot."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from pceq.analysis.kpc_result import KPCResult
+from pceq.arrays import Array
+from pceq.report.document import printable
+from pceq.synthesis.design import Design
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+BLUE, ORANGE, RED, GREY = "#2b6ca3", "#d9822b", "#b3261e", "#666666"
+MEASURES = {"cpm": "Cpm", "cpk": "Cpk", "joint_yield": "joint yield", "std_ratio": "allowed σ / σ"}
+_BARS = 10
+
+
+def new_axes() -> "Axes":
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=(6.4, 3.9), layout="constrained").add_subplot()
+
+
+def _text(text: str, most: int = 40) -> str:
+    """A user's text, with no mathtext and no length that would crowd the plot out."""
+    return printable(text if len(text) <= most else text[: most - 1] + "…").replace("$", r"\$")
+
+
+def _finish(ax: "Axes", x: str, y: str, *, legend: bool = True) -> None:
+    ax.set(xlabel=_text(x, 70), ylabel=_text(y, 50))
+    ax.spines[["top", "right"]].set_visible(False)
+    if legend and ax.get_legend_handles_labels()[0]:
+        ax.legend(frameon=False, fontsize="small", loc="lower left", bbox_to_anchor=(0, 1), ncols=4)
+
+
+def histogram(
+    ax: "Axes", name: str, samples: Array, limits: Mapping[str, float | None], reference: Array | None = None
+) -> None:
+    """Limits more than four spans away are named at the edge instead of flattening the picture."""
+    low, high = (
+        np.quantile(samples, [0.0002, 0.9998]) if len(samples) > 5000 else (samples.min(), samples.max())
+    )
+    width = high - low if high - low > 1e-12 * abs(high) else max(abs(high) * 1e-3, 1e-3)
+    count = int(np.clip(np.sqrt(min(len(samples), np.inf if reference is None else len(reference))), 7, 60))
+    bins = np.linspace((low + high) / 2 - 0.51 * width, (low + high) / 2 + 0.51 * width, count + 1).tolist()
+    ax.hist(
+        samples, bins, density=True, color=BLUE, alpha=0.75, label=None if reference is None else "estimate"
+    )
+    if reference is not None and np.histogram(reference, bins)[0].any():
+        ax.hist(
+            reference, bins, density=True, histtype="step", color=ORANGE, linewidth=1.5, label="Monte Carlo"
+        )
+    for label, value in limits.items():
+        if value is not None:
+            near = low - 4 * width <= value <= high + 4 * width
+            style: dict[str, Any] = (
+                {"color": GREY, "linestyle": ":"} if label == "target" else {"color": RED, "linestyle": "--"}
+            )
+            if near:
+                ax.axvline(value, label=f"{label} {value:.8g}", **style)
+            else:
+                ax.plot([], [], label=f"{label} {value:.8g} (far off)", **style)
+    ax.set_yticks([])
+    ax.locator_params(axis="x", nbins=6)
+    ax.ticklabel_format(axis="x", useOffset=False)
+    _finish(ax, name, "density")
+
+
+def distribution(ax: "Axes", kpc: KPCResult, reference: KPCResult | None = None) -> None:
+    limits = {"LSL": kpc.lsl, "target": kpc.target, "USL": kpc.usl}
+    histogram(ax, kpc.name, kpc.samples, limits, None if reference is None else reference.samples)
+
+
+def bars(ax: "Axes", values: Mapping[str, float], label: str) -> None:
+    drawn = ax.barh(range(len(values)), list(values.values()), color=BLUE)
+    ax.bar_label(drawn, fmt="{:.4g}", padding=3, fontsize="small")
+    ax.set_yticks(range(len(values)), [_text(name, 28) for name in values])
+    ax.invert_yaxis()
+    ax.margins(x=0.14)
+    _finish(ax, label, "")
+
+
+def contributors(ax: "Axes", kpc: KPCResult) -> None:
+    total, first, effects = kpc.sobol_total, kpc.sobol_first, kpc.effects
+    names = [
+        name for name in sorted(total, key=lambda name: -abs(total[name]))[:_BARS] if abs(total[name]) > 5e-5
+    ]
+    rows, shares = np.arange(len(names)), 100 * np.array([[first[n], total[n]] for n in names]).reshape(-1, 2)
+    interacts = bool(np.abs(np.diff(shares)).max(initial=0) > 0.5)
+    drawn = ax.barh(rows, shares[:, 1], color=ORANGE if interacts else BLUE, label="with others" * interacts)
+    if interacts:
+        ax.barh(rows, shares[:, 0], color=BLUE, label="alone")
+    arrows = [
+        "" if effects[n] ** 2 < 0.1 * abs(total[n]) * kpc.std**2 else " ↑" if effects[n] > 0 else " ↓"
+        for n in names
+    ]
+    ax.bar_label(
+        drawn,
+        [f"{s:.1f}%{a}" for s, a in zip(shares[:, 1], arrows, strict=True)],
+        padding=3,
+        fontsize="small",
+    )
+    ax.set_yticks(rows, [_text(name, 28) for name in names])
+    ax.set_ylim(max(len(names), 4) - 0.4, -0.6)
+    ax.margins(x=0.16)
+    _finish(ax, f"% of the variance of {kpc.name[:24]} (↑ raises it, ↓ lowers it)", "")
+
+
+def front_point(design: Design, objectives: Sequence[str]) -> tuple[float, float]:
+    """Cost against quality; with objectives, the last two of cost and those."""
+    if objectives:
+        *_, x, y = design.cost, *(design.objectives[name] for name in objectives[:2])
+        return x, y
+    top = 1 - 1e-10 if design.measure == "joint_yield" else 1e3
+    return design.cost, float(
+        np.clip(design.quality, 1e-10 if design.measure == "joint_yield" else -1e3, top)
+    )
+
+
+def front(
+    ax: "Axes",
+    designs: Sequence[Design],
+    marks: Mapping[str, Design | None],
+    goal: float | None,
+    objectives: Sequence[str],
+) -> None:
+    x, y = np.array([front_point(design, objectives) for design in designs]).T
+    measure = designs[0].measure
+    if objectives:
+        qualities = np.clip([design.quality for design in designs], -10, 10)
+        ax.figure.colorbar(
+            ax.scatter(x, y, c=qualities, cmap="viridis", zorder=3), ax=ax, label=MEASURES[measure]
+        )
+    else:
+        ax.plot(x, y, "o-", color=BLUE, markersize=4, linewidth=1, label="front")
+        if goal is not None:
+            ax.axhline(goal, color=RED, linestyle="--", linewidth=1, label="goal")
+    for (label, design), marker, colour in zip(marks.items(), "*s", (ORANGE, GREY), strict=False):
+        if design is not None and np.isfinite(design.cost):
+            ax.plot(
+                *front_point(design, objectives),
+                marker,
+                color=colour,
+                markersize=14 if marker == "*" else 6,
+                label=label,
+                zorder=4,
+            )
+    if len(objectives) < 2 and x.min() > 0 and x.max() > 30 * x.min():
+        ax.set_xscale("log")
+    if measure == "joint_yield" and not objectives:
+        heights = np.concatenate([line.get_ydata() for line in ax.lines])
+        low, high = ndtr(ndtri([heights.min(), heights.max()]) + np.array([-0.25, 0.25]))
+        ax.set_ylim(low, high)
+        ax.set_yscale("function", functions=(lambda p: ndtri(np.clip(p, 1e-12, 1 - 1e-12)), ndtr))
+        ticks = [
+            t
+            for t in (0.001, 0.01, 0.1, 0.5, 0.8, 0.9, *(1 - 10.0**-k for k in range(2, 10)))
+            if low <= t <= high
+        ]
+        ax.set_yticks(ticks, [f"{100 * tick:.9g}%" for tick in ticks])
+    ax.grid(alpha=0.25)
+    *_, across, up = ("cost", *objectives[:2]) if objectives else ("cost", MEASURES[measure])
+    _finish(ax, across, up)
+
+
+def trials(ax: "Axes", names: Sequence[str], feasible: Array, best: Array) -> None:
+    ax.plot(*feasible.T, ".", color=GREY, alpha=0.4, label="feasible", rasterized=True)
+    ax.plot(*best.T, "o", color=ORANGE, label="non-dominated")
+    _finish(ax, *names)

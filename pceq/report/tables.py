@@ -1,0 +1,254 @@
+"""The tables that several reports share."""
+
+from collections.abc import Mapping
+from functools import partial
+
+from pceq.analysis.kpc_result import KPCResult
+from pceq.analysis.validate import Validation
+from pceq.report import plots
+from pceq.report.document import (
+    Figure,
+    Plot,
+    Table,
+    beside,
+    exact,
+    index,
+    percent,
+    ppm,
+    shown,
+    span,
+    yield_of,
+)
+from pceq.study.parameter import Parameter
+from pceq.study.study import Study
+from pceq.synthesis.design import LOOSENING, Design
+
+_PICTURED = 12  # KPCs; the worst are kept
+
+
+def by_concern(kpcs: Mapping[str, KPCResult]) -> list[KPCResult]:
+    return sorted(kpcs.values(), key=lambda kpc: float("inf") if kpc.cpk is None else kpc.cpk)
+
+
+def statistics(kpcs: Mapping[str, KPCResult]) -> list[Table]:
+    listed = list(kpcs.values()) if len(kpcs) <= 30 else by_concern(kpcs)
+    main = [
+        [
+            k.name,
+            exact(k.lsl),
+            exact(k.usl),
+            beside(k.mean, k.std),
+            k.std,
+            index(k.cp),
+            index(k.cpk),
+            index(k.cpm),
+            ppm(k.ppm),
+        ]
+        for k in listed
+    ]
+    tails = [
+        [
+            k.name,
+            *(beside(k.quantiles[p], k.std) for p in (0.00135, 0.5, 0.99865)),
+            *(index(value) for value in (k.skewness, k.kurtosis, k.cnpk)),
+            span(k.ppm_interval, ppm),
+            percent(k.reject_share) if len(kpcs) > 1 else None,
+            k.loss,
+        ]
+        for k in listed
+    ]
+    ranges = [
+        [
+            k.name,
+            *(beside(value, k.std) for value in (k.nominal, k.mean)),
+            *(
+                span(ends, partial(beside, spread=k.std))
+                for ends in (k.worst_case, k.rss, (k.quantiles[0.00135], k.quantiles[0.99865]))
+            ),
+        ]
+        for k in listed
+        if k.worst_case
+    ]
+    tail_header = [
+        "KPC",
+        "0.135%",
+        "median",
+        "99.865%",
+        "skewness",
+        "kurtosis",
+        "Cnpk",
+        "ppm, 95% interval",
+        "share of rejects",
+        "Taguchi loss",
+    ]
+    return [
+        Table(
+            "Key characteristics",
+            ["KPC", "LSL", "USL", "mean", "σ", "Cp", "Cpk", "Cpm", "ppm"],
+            main,
+            brief=30,
+        ),
+        Table(
+            "Ranges",
+            ["KPC", "nominal", "mean", "worst case", "RSS", "statistical (99.73%)"],
+            ranges,
+            brief=None if len(kpcs) <= 6 else 0,
+        ),
+        Table("Shape and tails", tail_header, tails, brief=0),
+    ]
+
+
+def details(
+    kpcs: Mapping[str, KPCResult], reference: Mapping[str, KPCResult] | None = None
+) -> list[Table | Plot]:
+    """Histograms and contributors, of the worst KPCs first."""
+    parts: list[Table | Plot] = []
+    for rank, kpc in enumerate(by_concern(kpcs)[:_PICTURED]):
+        suffix = f"-{list(kpcs).index(kpc.name) + 1}" * (len(kpcs) > 1)
+        draw = partial(plots.distribution, kpc=kpc, reference=reference[kpc.name] if reference else None)
+        parts.append(Plot(f"histogram{suffix}", f"Distribution of {kpc.name}", draw))
+        if kpc.std:
+            parts.append(
+                Plot(
+                    f"contributors{suffix}",
+                    f"What makes {kpc.name} vary",
+                    partial(plots.contributors, kpc=kpc),
+                )
+            )
+            parts.append(_contributors(kpc, 8 if rank < 3 else 0))
+    return parts
+
+
+def _contributors(kpc: KPCResult, brief: int) -> Table:
+    first, total, effects, drivers = kpc.sobol_first, kpc.sobol_total, kpc.effects, kpc.reject_drivers
+    names = [name for name in sorted(total, key=lambda name: -abs(total[name])) if abs(total[name]) > 1e-12][
+        :100
+    ]
+    rows = [
+        [
+            n,
+            percent(first[n]),
+            percent(total[n]),
+            Figure(effects[n], f"{shown(beside(effects[n], kpc.std))}"),
+            percent(drivers.get(n)),
+        ]
+        for n in names
+    ]
+    return Table(
+        f"Contributors to {kpc.name}",
+        ["parameter", "share", "with interactions", "effect of +1σ", "drives rejects"],
+        rows,
+        brief=brief,
+    )
+
+
+def _tolerance(parameter: Parameter) -> str:
+    if isinstance(parameter.tol, tuple):
+        return f"{parameter.tol[1]:+.4g} / {parameter.tol[0]:+.4g}"
+    return f"±{parameter.half_width:.4g}" if parameter.half_width else "constant"
+
+
+def inputs(study: Study) -> list[Table]:
+    rows = [
+        [
+            *(p.name, p.description, exact(p.nominal), _tolerance(p)),
+            (p.distribution if isinstance(p.distribution, str) else "given") if p.law.std else None,
+            *(beside(p.law.mean, p.law.std), p.law.std, span(p.tol_range), span(p.nominal_range, exact)),
+        ]
+        for p in study.parameters
+    ]
+    header = [
+        "parameter",
+        "description",
+        "nominal",
+        "tolerance",
+        "distribution",
+        "mean",
+        "σ",
+        "may be ±",
+        "nominal may be",
+    ]
+    correlations = [[a, b, float(value)] for (a, b), value in study.correlations.items()]
+    return [
+        Table("Inputs", header, rows, brief=0),
+        Table("Correlations", ["parameter", "with", "correlation"], correlations, brief=0),
+    ]
+
+
+def tolerances(design: Design, today: Design | None, title: str) -> Table:
+    rows, savings = [], design.savings
+    for p in design.parameters:
+        if p.tol_range or p.nominal_range or design.costs[p.name]:
+            old = today and (today.nominals[p.name], today.tolerances[p.name], today.costs[p.name])
+            moved = p.nominal_range is not None
+            rows.append(
+                [
+                    *(
+                        p.name,
+                        exact(old[0]) if old and moved else None,
+                        beside(p.nominal, p.half_width * 10) if moved else None,
+                    ),
+                    *(
+                        old[1] if old else None,
+                        p.half_width,
+                        _tolerance(p) if isinstance(p.tol, tuple) else None,
+                    ),
+                    *(
+                        design.processes.get(p.name),
+                        old[2] or None if old else None,
+                        design.costs[p.name] or None,
+                        savings.get(p.name),
+                    ),
+                ]
+            )
+    header = [
+        "parameter",
+        "nominal today",
+        "nominal",
+        "± today",
+        "±",
+        "deviations",
+        "process",
+        "cost today",
+        "cost",
+        f"saved if {LOOSENING - 1:.0%} looser",
+    ]
+    return Table(title, header, rows, brief=40)
+
+
+def monte_carlo(check: Validation) -> Table:
+    rows = []
+    for name, kpc in check.kpcs.items():
+        near = partial(beside, spread=kpc.std.monte_carlo)
+        for label, part, form in (("mean", kpc.mean, near), ("σ", kpc.std, near), ("ppm", kpc.ppm, ppm)):
+            if part:
+                difference = near(part.difference) if form is near else part.difference
+                rows.append(
+                    [
+                        name,
+                        label,
+                        form(part.estimate),
+                        form(part.monte_carlo),
+                        span(part.interval, form),
+                        difference,
+                        part.agrees,
+                    ]
+                )
+    if joint := check.joint_yield:
+        points = Figure(joint.difference, f"{100 * joint.difference:.2g} points")
+        rows.append(
+            [
+                "all",
+                "yield",
+                yield_of(joint.estimate),
+                yield_of(joint.monte_carlo),
+                span(joint.interval, yield_of),
+                points,
+                joint.agrees,
+            ]
+        )
+    spent = [analysis.model_runs + analysis.reused_runs for analysis in (check.estimate, check.monte_carlo)]
+    header = ["KPC", "figure", "estimate", "Monte Carlo", "95% interval", "difference", "agrees"]
+    return Table(
+        "Monte Carlo check", header, rows, f"The estimate took {spent[0]:,} runs, Monte Carlo {spent[1]:,}."
+    )
