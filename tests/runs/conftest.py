@@ -53,6 +53,7 @@ class Bench:
 
     def __init__(self, folder):
         self.folder, self.processes = folder, []
+        self.pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "encoding": "utf-8"}
 
     def write(self, kind):
         (self.folder / "solver.py").write_text(f"FOLDER = {str(self.folder)!r}\n{SOLVER}", encoding="utf-8")
@@ -63,8 +64,9 @@ class Bench:
         return self.processes[-1]
 
     def start(self, **options):
-        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "encoding": "utf-8"}
-        return self.spawn("-c", SCRIPT, json.dumps(options), cwd=self.folder, start_new_session=True, **pipes)
+        return self.spawn(
+            "-c", SCRIPT, json.dumps(options), cwd=self.folder, start_new_session=True, **self.pipes
+        )
 
     def finish(self, process):
         """The mean, σ, runs made and runs reused of a study that must succeed."""

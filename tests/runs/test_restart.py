@@ -1,5 +1,6 @@
 """Whole studies that are killed, interrupted, or run side by side."""
 
+import json
 import os
 import signal
 
@@ -18,7 +19,6 @@ from pceq.runs.store import export_rows
         ("python", 2, "SIGKILL"),
         ("command", 2, "SIGTERM"),
         ("command", 1, "SIGINT"),
-        ("command", 2, "SIGINT"),
         ("python", 2, "SIGINT"),
     ],
 )
@@ -53,3 +53,30 @@ def test_two_processes_share_a_store(bench):
     assert one[:2] == two[:2]
     assert len(export_rows(bench.folder / "study.runs.sqlite")[1]) == bench.nodes
     assert bench.finish(bench.start()) == (*one[:2], 0, bench.nodes)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
+def test_ctrl_c_at_the_command_line(bench):
+    bench.write("command")
+    (hold := bench.folder / "hold").touch()
+    command = [
+        "-c",
+        "from pceq.cli.main import main; main()",
+        "analyze",
+        "study.toml",
+        "--json",
+        "--jobs",
+        "2",
+    ]
+    first = bench.spawn(*command, cwd=bench.folder, start_new_session=True, **bench.pipes)
+    bench.held(2)
+    family = psutil.Process(first.pid).children(recursive=True)
+    os.killpg(first.pid, signal.SIGINT)
+    out, errors = first.communicate(timeout=30)
+    assert (first.returncode, out) == (130, "") and "Traceback" not in errors
+    assert not any(process.is_running() for process in family)
+
+    hold.unlink()
+    result = json.loads(bench.spawn(*command, cwd=bench.folder, **bench.pipes).communicate(timeout=60)[0])
+    assert result["kpcs"]["y"]["std"] ** 2 == pytest.approx(bench.variance)
+    assert len(bench.started()) == len(set(bench.started())) + 2

@@ -49,3 +49,16 @@ def test_the_spread_is_that_of_beam_theory(path):
         assert analysis.kpcs[name].mean == pytest.approx(exact.mean(), rel=0.015)
         assert analysis.kpcs[name].std == pytest.approx(exact.std(), rel=0.02)
     assert pceq.analyze(pceq.load(path)).model_runs == 0
+
+
+def test_monte_carlo_agrees(path):
+    assert pceq.validate(pceq.load(path), samples=60, seed=0, jobs=2).passed
+
+
+def test_the_chosen_tolerances_give_the_spread_of_beam_theory(path):
+    chosen = pceq.optimize(pceq.load(path), seed=0, jobs=2).chosen
+    sigmas = [chosen.tolerances[name] / 3 for name in ("thickness", "width", "reach", "height")]
+    samples = np.random.default_rng(0).normal([5, 12, 120, 80], sigmas, (10**6, 4))
+    for name, exact in beam_theory(*samples.T).items():
+        assert chosen.kpcs[name].std == pytest.approx(exact.std(), rel=0.02)
+    assert min(kpc.cpm for kpc in chosen.kpcs.values()) == pytest.approx(1.33, rel=0.01)
