@@ -6,7 +6,7 @@ from typing import Any
 from pceq.analysis.analyze import Analysis
 from pceq.analysis.validate import Validation
 from pceq.errors import InputError
-from pceq.files.export import write_csv, write_json, write_xlsx
+from pceq.files.export import Rows, write_csv, write_json, write_xlsx
 from pceq.report.contents import document, front_rows
 from pceq.report.page import page, render
 from pceq.synthesis.allocate import Allocation
@@ -23,7 +23,7 @@ def write_report(result: Any, folder: str | Path, *, validation: Validation | No
     if validation is None and isinstance(result, Analysis | Front | Allocation):
         made.facts["Monte Carlo check"] = "not run; ask for it with --validate SAMPLES"
     pictures = {plot.name: render(plot) for plot in made.plots}
-    sheets = [(table.title, [table.header, *table.rows]) for table in made.tables]
+    sheets: list[tuple[str, Rows]] = [(table.title, [table.header, *table.rows]) for table in made.tables]
     try:
         folder.mkdir(parents=True, exist_ok=True)
         write_json(folder / "result.json", type(result).__name__, result.to_dict())

@@ -53,6 +53,8 @@ def _newton(marginal: Marginal, size: int) -> tuple[Array, Array, Array]:
 class AdaptiveGrid:
     """Ask for indices, run the model at their `points`, and `absorb` the values."""
 
+    polynomial: Polynomial
+
     def __init__(self, marginals: Sequence[Marginal]) -> None:
         self.marginals = marginals
         self._tops = [len(marginal.nested_nodes) - 1 for marginal in marginals]
@@ -122,11 +124,12 @@ class AdaptiveGrid:
             ):
                 self._candidates[index] = None
 
-    def propose(self, count: int, scale: Array, points: Array, residual: Array) -> list[Index]:
+    def propose(self, count: int, scale: Array, points: Array, residual: Array, widths: Array | None = None) -> list[Index]:
         """Up to `count` more indices; `scale` (m,) is each output's yardstick.
 
         `residual` (n,) is what the interpolant misses at `points`. Terms shaped like it go first: that
-        finds an interaction between variables with no effect of their own.
+        finds an interaction between variables with no effect of their own. `widths` (d,) says how much of
+        each variable's spread matters, if not all.
         """
         importance = (self.polynomial.partial_variances()[1] / scale[:, None] ** 2).max(axis=0)
         leading = np.argsort(-importance, kind="stable")[:_PAIRED].tolist()
@@ -139,7 +142,10 @@ class AdaptiveGrid:
         variables, degrees = np.divmod(_rows(candidates), STRIDE)
         # Where nothing predicts anything, lower degrees go first.
         floor = 1e-4 * 0.3 ** degrees.sum(axis=1) * (1 + (importance[variables] * (degrees > 0)).max(axis=1))
-        ranked = np.argsort(-np.maximum(self._predicted(candidates, scale), floor), kind="stable")
+        priority = np.maximum(self._predicted(candidates, scale), floor)
+        if widths is not None:
+            priority *= np.where(degrees > 0, widths[variables], 1).prod(axis=1)
+        ranked = np.argsort(-priority, kind="stable")
         shapes = self._newton_values(points[:, variables], variables, degrees).prod(axis=2)
         likeness = np.abs(residual @ shapes) / (np.linalg.norm(shapes, axis=0) + 1e-300)
         hinted = np.argsort(-likeness, kind="stable")[: max(count // 4, 1)]

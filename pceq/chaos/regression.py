@@ -29,8 +29,7 @@ def sparse_fit(basis: Basis, points: Array, values: Array) -> tuple[Polynomial, 
         fitted, left_out = _solve(matrix[:, chosen], column[:, None])
         coefficients[chosen, output] = fitted[:, 0]
         residuals[:, output] = left_out[:, 0] * np.sqrt(_inflation(len(chosen), *matrix.shape))
-    used = coefficients.any(axis=1)
-    used[0] = True
+    used = coefficients.any(axis=1) | (np.arange(len(coefficients)) == 0)
     return Polynomial(Basis(basis.terms[used], basis.a, basis.b), coefficients[used]), residuals
 
 

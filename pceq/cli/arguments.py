@@ -38,7 +38,7 @@ def study_from(path: Path, source: Source, goal: GoalOptions | None = None) -> A
 
 def method_from(options: Effort | MethodOptions, samples: int | None = None) -> Any:
     """None if no option is given. With no --method, the first that takes every given option."""
-    given = _given(options) | ({} if samples is None else {"samples": samples})
+    given: dict[str, Any] = _given(options) | ({} if samples is None else {"samples": samples})
     if not given:
         return None
     takes = {name: {field.name for field in fields(getattr(pceq, kind))} for name, kind in _METHODS.items()}

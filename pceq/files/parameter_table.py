@@ -82,9 +82,8 @@ def read_parameter(name: str, table: Any, folder: Path) -> Parameter:
     except InputError as error:
         own = str(error).startswith(("processes", "cost", "distribution"))
         raise InputError(f"{place}{'.' if own else ': '}{error}") from None
-    return Parameter(
-        name, **vars(given) | {"processes": processes, "cost": cost, "distribution": distribution}
-    )
+    keys: dict[str, Any] = vars(given) | {"processes": processes, "cost": cost, "distribution": distribution}
+    return Parameter(name, **keys)
 
 
 def _cost(table: dict[str, Any], folder: Path, place: str) -> costs.Cost:

@@ -77,7 +77,7 @@ def counted(values: Array, limits: Limits, scores: Array | None = None) -> Rejec
     """By counting among (n, m) sampled values. A failed run is a row of NaN, and so a reject."""
     outside = limits.outside(values)
     faults = outside.sum(axis=1)
-    low, high = binomial_interval(np.count_nonzero(faults), len(values))
+    low, high = binomial_interval(int((faults > 0).sum()), len(values))
     return Rejects(
         outside.mean(axis=0),
         binomial_interval(outside.sum(axis=0), len(values)),

@@ -26,12 +26,15 @@ from pceq.report.document import (
     span,
     yield_of,
 )
+from pceq.study.requirements import Goal
 from pceq.study.study import Study
 from pceq.synthesis.allocate import Allocation, AllocatorComparison
 from pceq.synthesis.compare import Ranking
+from pceq.synthesis.demands import demands_of
 from pceq.synthesis.design import Design
 from pceq.synthesis.explore import Exploration
 from pceq.synthesis.front import Front
+from pceq.synthesis.goal import meets
 
 
 def document(result: Any, check: Validation | None = None) -> Document:
@@ -101,7 +104,7 @@ def _analysis(result: Analysis, check: Validation | None) -> Document:
     made = Document(
         "analysis", [_quality(result.kpcs, result.joint_yield), trust], "plain" if result.converged else "bad"
     )
-    if (met := meets_goal(result)) is not None:
+    if (met := _meets_goal(result)) is not None:
         made.verdict.insert(1, "That meets the goal." if met else "That does not meet the goal.")
         made.tone = "good" if met and result.converged else "bad"
     made.parts = _figures(result.kpcs, check)
@@ -111,10 +114,7 @@ def _analysis(result: Analysis, check: Validation | None) -> Document:
     return made
 
 
-def meets_goal(result: Analysis) -> bool | None:
-    from pceq.synthesis.demands import demands_of
-    from pceq.synthesis.goal import meets
-
+def _meets_goal(result: Analysis) -> bool | None:
     goal = result.study.goal
     if goal is None or not goal.asks_quality or (result.joint_yield is None and not goal.max_std):
         return None
@@ -242,11 +242,9 @@ def _front(result: Front, check: Validation | None) -> Document:
         ]
         for number, d in enumerate(designs, 1)
     ]
-    level = goal and {
-        "cpm": goal.min_cpm,
-        "cpk": goal.min_cpk or goal.min_cpm,
-        "joint_yield": goal.min_yield,
-    }.get(result.measure, 1.0)
+    asked = goal or Goal()
+    levels = {"cpm": asked.min_cpm, "cpk": asked.min_cpk or asked.min_cpm, "joint_yield": asked.min_yield}
+    level = levels.get(result.measure, 1.0)
     draw = partial(
         plots.front,
         designs=designs,

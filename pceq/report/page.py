@@ -25,9 +25,8 @@ def render(plot: Plot) -> Picture:
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables beside it show such names
         figure.savefig(image, format="png", dpi=150, metadata={"Software": None})
     place = (ax.transData + figure.transFigure.inverted()).transform
-    return image.getvalue(), [
-        (*(100 * place((x, y))).tolist(), table.trimmed()) for x, y, table in plot.spots
-    ]
+    spots = [(100 * place((x, y)), table.trimmed()) for x, y, table in plot.spots]
+    return image.getvalue(), [(float(x), float(y), table) for (x, y), table in spots]
 
 
 @cache

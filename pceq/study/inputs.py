@@ -28,7 +28,7 @@ class Inputs:
         self.names = tuple(parameter.name for parameter in parameters)
         self._rest = np.array([parameter.law.mean for parameter in parameters])
         self.columns = np.flatnonzero([p.law.std > 0 for p in parameters]) if columns is None else columns
-        varying = [parameters[column] for column in self.columns]
+        varying = [parameters[column] for column in self.columns.tolist()]
         self.varying = tuple(parameter.name for parameter in varying)
         self.mean, self.std = self._rest[self.columns], np.array([p.law.std for p in varying])
         self.centre = np.array([parameter.centre for parameter in varying])

@@ -19,6 +19,7 @@ from pceq.study.study import Study
 from pceq.synthesis.atlas import Atlas
 from pceq.synthesis.demands import demands_of
 from pceq.synthesis.design import Design, blockers, shortfall
+from pceq.synthesis.designer import Designer
 from pceq.synthesis.goal import Truth, goal_finder
 from pceq.synthesis.reliability import Containment, radius, reliabilities, yield_bounds
 from pceq.synthesis.search import Search
@@ -57,16 +58,16 @@ class Allocation(Design):
     def __init__(
         self,
         design: Design,
-        atlas: Atlas,
+        designer: Designer,
         method: str,
         assumed: float | None,
         held: bool,
         today: Design | None,
     ) -> None:
         vars(self).update(vars(design))
-        self.method, self.assumed_yield, self.today, self.seed = method, assumed, today, atlas.job.seed
-        self.model_runs, self.reused_runs = atlas.job.counts
-        self.warnings = [*study_warnings(atlas.job.study, today=False), *atlas.report([design])]
+        self.method, self.assumed_yield, self.today, self.seed = method, assumed, today, designer.job.seed
+        self.model_runs, self.reused_runs = designer.job.counts
+        self.warnings = [*study_warnings(designer.job.study, today=False), *designer.warnings([design])]
         self._held = held
         self.feasible = bool(self.meets_goal) if method in ("yield", "goal") else held
         self.blockers = blockers(design) if self.meets_goal is False else {}
@@ -81,7 +82,7 @@ class Allocation(Design):
         self.reliability = self.yield_bounds = None
         if method in _BALL_RULES and isinstance(self._statistics, SurfaceStatistics):
             self.reliability = reliabilities(self._statistics, self.seed)
-            self.yield_bounds = yield_bounds(self.reliability, np.count_nonzero(self._statistics.inputs.std))
+            self.yield_bounds = yield_bounds(self.reliability, int((self._statistics.inputs.std > 0).sum()))
 
     @property
     def meets_goal(self) -> bool | None:
@@ -119,8 +120,8 @@ def allocate(
     """
     with open_job(study, seed, options, design=True) as job:
         method = _checked(study, method, include_loss)
-        atlas = _atlas(job, adaptive, include_loss)
-        return _allocate(atlas, method, with_today=True)
+        designer = _designer(job, adaptive, include_loss)
+        return _allocate(designer, method, with_today=True)
 
 
 def compare_allocators(
@@ -134,8 +135,8 @@ def compare_allocators(
     """Every allocator on one expansion, each with its cost, the yield it assumed and its true yield."""
     with open_job(study, seed, options, design=True) as job:
         names = [_checked(study, method, False) for method in methods]
-        atlas = _atlas(job, adaptive, False)
-        return AllocatorComparison(job, {name: _allocate(atlas, name, with_today=False) for name in names})
+        designer = _designer(job, adaptive, False)
+        return AllocatorComparison(job, {name: _allocate(designer, name, with_today=False) for name in names})
 
 
 def _checked(study: Study, method: str | None, include_loss: bool) -> str:
@@ -155,13 +156,14 @@ def _checked(study: Study, method: str | None, include_loss: bool) -> str:
     return "yield" if goal.min_yield or goal == Goal(max_cost=goal.max_cost) != Goal() else "goal"
 
 
-def _atlas(job: Job, adaptive: Adaptive | None, include_loss: bool) -> Atlas:
+def _designer(job: Job, adaptive: Adaptive | None, include_loss: bool) -> Designer:
     study = job.study
-    return Atlas(job, Space(study), demands_of(study.kpcs, study.goal, by_yield=True), adaptive, include_loss)
+    demands = demands_of(study.kpcs, study.goal, by_yield=True)
+    return Designer(Atlas(job, Space(study), adaptive, include_loss), demands)
 
 
-def _allocate(atlas: Atlas, method: str, *, with_today: bool) -> Allocation:
-    study = atlas.job.study
+def _allocate(designer: Designer, method: str, *, with_today: bool) -> Allocation:
+    study = designer.job.study
     goal = (study.goal or Goal()).min_yield
     assumed, held = _BAND_RULES.get(method, goal), True
 
@@ -173,7 +175,7 @@ def _allocate(atlas: Atlas, method: str, *, with_today: bool) -> Allocation:
             assumed = min(surrogate.predict(design)[0], 1.0)
             return design
         variables, limits = (
-            np.count_nonzero(search.space.inputs.std),
+            int((search.space.inputs.std > 0).sum()),
             len(search.surface.quantities.limits.sides()[0]),
         )
         ball = radius(method, goal, variables, limits) if goal and method in _BALL_RULES else None
@@ -182,8 +184,7 @@ def _allocate(atlas: Atlas, method: str, *, with_today: bool) -> Allocation:
         held = problem.feasible(design)
         return design
 
-    find = goal_finder(study, atlas.wanted) if method in ("yield", "goal") else by_rule
-    design = atlas.settle(find, None, thorough=True)
-    assert design is not None  # a thorough search raises instead
-    today = atlas.describe(list(study.parameters)) if with_today else None
-    return Allocation(design, atlas, method, assumed, held, today)
+    find = goal_finder(study, designer.demands) if method in ("yield", "goal") else by_rule
+    design = designer.choose(find, None)
+    today = designer.today() if with_today else None
+    return Allocation(design, designer, method, assumed, held, today)

@@ -1,29 +1,26 @@
-"""The surfaces that designs are scored on: one over the whole design space, and local ones where it fails.
+"""The surfaces that designs are scored on: one over the whole design space, refined or joined by local
+ones wherever the real model disagrees."""
 
-Every design that leaves here has been checked on the real model, or says that it has not.
-"""
-
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pceq.analysis.checks import Checks
-from pceq.analysis.job import FailedRun, Job
-from pceq.analysis.methods.adaptive import FIRST_CHECKS, Adaptive, Fit, explain
+from pceq.analysis.checks import Checks, Misfit
+from pceq.analysis.job import Job
+from pceq.analysis.methods.adaptive import FIRST_CHECKS, Adaptive, Fit
 from pceq.analysis.methods.base import Method
-from pceq.analysis.methods.monte_carlo import LEAST_SAMPLE, sample_until
-from pceq.analysis.statistics import Statistics, SurfaceStatistics
+from pceq.analysis.statistics import SurfaceStatistics
 from pceq.arrays import Array
 from pceq.errors import InputError, ModelError
 from pceq.study.inputs import Inputs
-from pceq.study.parameter import Parameter
 from pceq.study.study import Study
-from pceq.synthesis.demands import Demand
-from pceq.synthesis.design import Design
-from pceq.synthesis.goal import Finder, Truth
 from pceq.synthesis.search import Search
 from pceq.synthesis.space import Space
+
+#: Only the chosen design goes on a drawing; the rest of the front may have this many times its error.
+FRONT_ALLOWANCE = 2
+_REFINEMENTS = 4
+_RETREATS = 10
 
 
 def run_budget(study: Study, method: Method | None) -> int:
@@ -33,102 +30,97 @@ def run_budget(study: Study, method: Method | None) -> int:
     return limits.budget(study) * (10 if cheap and not limits.max_runs else 1)
 
 
-@dataclass(frozen=True)
-class _Chart:
+@dataclass(frozen=True, eq=False)
+class Chart:
     search: Search
     fit: Fit
-    #: The distribution that it was built for.
-    inputs: Inputs
+    #: The job that built it, under the distribution that it was built for.
+    job: Job
+    local: bool
 
     def covers(self, inputs: Inputs) -> bool:
         """Whether these inputs are so near its own that its checks stand for them."""
-        own = self.inputs
-        near = (np.abs(inputs.mean - own.mean) <= 0.3 * own.std) & (
-            np.abs(inputs.std - own.std) <= 0.1 * own.std
-        )
-        return bool(near.all())
+        own = self.job.inputs
+        centred = np.abs(inputs.mean - own.mean) <= 0.3 * own.std
+        return bool((centred & (np.abs(inputs.std - own.std) <= 0.1 * own.std)).all())
 
 
 class Atlas:
-    def __init__(
-        self, job: Job, space: Space, demands: Sequence[Demand], method: Method | None, include_loss: bool
-    ) -> None:
-        self.job, self.space, self.include_loss = job, space, include_loss
-        self.method = Adaptive() if method is None else method
-        limits = self.method if isinstance(self.method, Adaptive) else Adaptive()
-        self.accuracy, self._cheap = limits.accuracy, job.runner.model.vectorized
-        self._each = limits.budget(job.study)
-        self.budget = run_budget(job.study, method)
-        self.warnings: list[str] = []
-        self._serial, self._upper, self._invalid = 0, space.upper.copy(), list[ModelError]()
-        #: Set once a polynomial has failed to fit around one design; no more are tried.
-        self._rough: Fit | None = None
-        self.exact = job.under(space.inputs).linear
+    def __init__(self, job: Job, space: Space, method: Method | None, include_loss: bool) -> None:
+        self.job, self.space, self._include_loss = job, space, include_loss
+        self._method = Adaptive() if method is None else method
+        self.settings = self._method if isinstance(self._method, Adaptive) else Adaptive()
+        self._budget, self._least = run_budget(job.study, method), 2 * len(space.inputs) + 1 + FIRST_CHECKS
+        self._exact, self._serial = job.under(space.inputs).linear, 0
+        #: Why the survey covers less than the widest designs, if it does.
+        self.retreat: ModelError | None = None
         self.charts = [self._survey()]
-        self.wanted = demands
-
-    @property
-    def search(self) -> Search:
-        """On the surface over the whole space."""
-        return self.charts[0].search
 
     @property
     def left(self) -> int:
-        return self.budget - self.job.spent
+        return self._budget - self.job.spent
 
-    def _chart(self, inputs: Inputs, budget: int) -> _Chart:
-        job = self.job.under(inputs)
-        if isinstance(self.method, Adaptive):
-            fit = self.method.expand(job, min(budget, self._each))
+    @property
+    def rough(self) -> list[Chart]:
+        """The charts that show a model which no polynomial fits: a noisy one, or one with a kink."""
+        return [
+            chart
+            for chart in self.charts
+            if chart.fit.obstacle == "noise" or (chart.local and chart.fit.obstacle == "roughness")
+        ]
+
+    def _chart(self, inputs: Inputs, *, local: bool) -> Chart:
+        job, method = self.job.under(inputs), self._method
+        if isinstance(method, Adaptive):
+            budget = min(max(self.left // 2, self._least), self.left, method.budget(job.study))
+            accuracy = method.accuracy * (1 if local else FRONT_ALLOWANCE)
+            fit = replace(method, accuracy=accuracy).expand(job, budget)
         else:
-            estimate = self.method.estimate(job) if isinstance(self.method, Method) else None
-            if estimate is None or not isinstance(estimate.statistics, SurfaceStatistics):
-                raise InputError(
-                    f"method: {self.method!r} gives no expansion to reuse; use pceq.Adaptive() or a grid"
-                )
-            fit = Fit(estimate.statistics.surface, np.inf)
-        return _Chart(Search(self.space, fit.surface, job.seed, self.include_loss), fit, inputs)
+            statistics = method.estimate(job).statistics if isinstance(method, Method) else None
+            if not isinstance(statistics, SurfaceStatistics):
+                raise InputError(f"method: {method!r} gives no expansion to reuse; use a grid, or leave it out")
+            fit = Fit(statistics.surface, np.inf)
+        return Chart(Search(self.space, fit.surface, job.seed, self._include_loss), fit, job, local)
 
-    def _survey(self) -> _Chart:
+    def _survey(self) -> Chart:
         """Expand over the widest tolerances, and draw back from wherever the model fails."""
-        space = self.space
-        design, reach = (
-            space.with_tolerances(np.zeros(len(space)), space.upper),
-            np.ones(len(space) - space.tolerances),
-        )
-        least = 2 * len(space.inputs) + 1 + FIRST_CHECKS
-        for attempt in range(10):
+        space, attempts = self.space, 0
+        design = space.with_tolerances(np.zeros(len(space)), space.upper)
+        reach = np.ones(len(space) - space.tolerances)
+        while True:
             inputs = space.covering(space.inputs_of(space.parameters(design)), reach)
             try:
-                return self._chart(inputs, min(max(self.left // 2, least), self.left))
+                return self._chart(inputs, local=False)
             except ModelError as error:
-                blamed = self._blamed(error, inputs)
-                sized, moved = blamed[: space.tolerances], blamed[space.tolerances :]
-                room = (sized & (design > space.lower)[: space.tolerances]).any() or moved.any()
-                if not room or attempt == 9 or self.left < least:
+                blamed, attempts = self.blamed(error, inputs), attempts + 1
+                narrower, moved = self.drawn_back(design, blamed, np.log(2)), blamed[space.tolerances :]
+                stuck = np.array_equal(narrower, design) and not moved.any()
+                if stuck or attempts == _RETREATS or self.left < self._least:
                     raise
-                if not attempt:
-                    self.warnings.append(
-                        f"the expansion covers less than the widest designs, because {error}"
-                    )
-                halved = np.maximum(design - np.log(2) * blamed, space.lower)
-                design = space.with_tolerances(np.where(blamed, (design + space.today) / 2, design), halved)
-                reach = np.where(moved, reach / 2, reach)
-        raise AssertionError("the last attempt raises")
+                self.retreat = self.retreat or error
+                design, reach = narrower, np.where(moved, reach / 2, reach)
 
-    def _blamed(self, error: ModelError, inputs: Inputs) -> Array:
+    def blamed(self, error: ModelError, inputs: Inputs) -> Array:
         """The variables that were well off centre where the model failed."""
-        points = np.array([[point[name] for name in inputs.varying] for point, _ in error.failures]).reshape(
-            -1, len(inputs)
-        )
+        if not error.failures:
+            raise error  # it was a KPC's expression, not the model
+        points = np.array([[point[name] for name in inputs.varying] for point, _ in error.failures])
         off = np.abs(points - inputs.mean) / np.where(inputs.std > 0, inputs.std, np.inf)
-        if not len(off) or not off.any(axis=1).all():
-            raise error  # it fails at the very centre, or not in the model at all
-        return self.space.variables_of((off >= 0.4 * off.max(axis=1, keepdims=True)).any(axis=0))
+        at_centre = ~off.any(axis=1, keepdims=True)
+        variables = self.space.variables_of(((off >= 0.4 * off.max(axis=1, keepdims=True)) | at_centre).any(axis=0))
+        variables[: self.space.tolerances] &= not at_centre.any()  # no tolerance can mend that
+        return variables
 
-    def _verified(self, chart: _Chart, inputs: Inputs, thorough: bool) -> _Chart | None:
-        """The first chart, this one first, that new runs at these inputs agree with."""
-        if self.exact or (chart.fit.error <= self.accuracy and chart.covers(inputs)):
+    def drawn_back(self, design: Array, blamed: Array, step: float) -> Array:
+        """With the blamed tolerances tighter by `step` in their logs, and such nominals halfway to today's."""
+        space = self.space
+        safer = space.with_tolerances((design + space.today) / 2, np.maximum(design - step, space.lower))
+        return np.where(blamed, safer, design)
+
+    def verify(self, chart: Chart, inputs: Inputs, *, thorough: bool) -> Chart | None:
+        """A chart that new runs at these inputs agree with: this one if it can be, another, or a refinement."""
+        allowed = self.settings.accuracy * (1 if thorough else FRONT_ALLOWANCE)
+        if self._exact or (chart.fit.error <= allowed and chart.covers(inputs)):
             return chart
         if self.left < (FIRST_CHECKS + 2 if thorough else 3):
             return None
@@ -138,163 +130,45 @@ class Atlas:
         checks.add_extremes(chart.fit.surface, 4 if thorough else 1)
         if thorough:
             checks.add_wide()
-        # Three runs scatter more than fourteen, and only the chosen design goes on a drawing.
-        allowed = self.accuracy * (1 if thorough else 2)
-        others = [other for other in reversed(self.charts) if other is not chart]
-        for candidate in [chart, *others]:
-            noise = candidate.fit.noise * candidate.fit.surface.expansion.polynomial.std.max()
-            if checks.judge(candidate.fit.surface, noise).error <= allowed:
+        misfits = {}
+        for candidate in dict.fromkeys([chart, *reversed(self.charts)]):
+            misfits[candidate] = checks.judge(candidate.fit.surface, candidate.fit.scatter)
+            if misfits[candidate].error <= allowed:
                 return candidate
+        nearest = min(misfits, key=lambda candidate: misfits[candidate].error)
+        return self._refined(nearest, inputs, checks, misfits[nearest], allowed)
+
+    def _refined(self, chart: Chart, inputs: Inputs, checks: Checks, misfit: Misfit, allowed: float) -> Chart | None:
+        """Add the nodes that matter most at these inputs, while that is cheaper than a local chart."""
+        grid, own, batch = chart.fit.grid, chart.job.inputs, self.settings.batch
+        if grid is None or chart not in self.charts or misfit.error > 8 * allowed:
+            return None
+        points = (inputs.mean + inputs.std * checks.points - own.mean) / own.std
+        widths = np.hypot(inputs.std, inputs.mean - own.mean) / own.std
+        for _ in range(_REFINEMENTS):
+            scale, residual = misfit.scale[self.job.quantities.columns], misfit.residuals[:, misfit.worst]
+            count = min(max(batch, len(inputs)), self.left)
+            if not count or not (indices := grid.propose(count, scale, points, residual, widths)):
+                break
+            values = chart.job.run(grid.points(indices), tolerate=True)
+            if np.isnan(values).any():
+                break  # the new nodes lie further out than this design does
+            grid.absorb(indices, values)
+            surface = chart.job.surface(grid.polynomial)
+            if (misfit := checks.judge(surface)).error <= allowed:
+                search = Search(self.space, surface, self.job.seed, self._include_loss)
+                better = Chart(search, replace(chart.fit, surface=surface), chart.job, chart.local)
+                self.charts[self.charts.index(chart)] = better
+                return better
         return None
 
-    def _localise(self, inputs: Inputs) -> _Chart | None:
-        if self._rough or self.left < 2 * len(inputs) + 1 + 2 * FIRST_CHECKS:
+    def localise(self, inputs: Inputs) -> Chart | None:
+        """A new chart about one design; None if the budget is spent, or it could not do better."""
+        if self.left < self._least + FIRST_CHECKS or len(self.rough) > 1:
             return None
-        chart = self._chart(
-            self.space.covering(inputs, 0.003),
-            self.left - FIRST_CHECKS
-            if self._cheap
-            else max(self.left // 2, 2 * len(inputs) + 1 + FIRST_CHECKS),
-        )
-        self.charts.append(chart)
-        if chart.fit.obstacle:
-            self.warnings += explain(chart.fit, self.accuracy) if chart.fit.obstacle == "noise" else []
-            self._rough = chart.fit if chart.fit.error > self.accuracy else None
-        return chart
-
-    def truth(self, chart: _Chart, effort: float) -> Truth:
-        known: dict[tuple[bytes, str], Statistics] = {}
-
-        def statistics(design: Array, purpose: str) -> Statistics:
-            if (key := (design.tobytes(), purpose)) not in known:
-                inputs = self.space.inputs_of(self.space.parameters(design))
-                known[key] = SurfaceStatistics(
-                    chart.fit.surface, inputs, self.job.seed, effort=effort, purpose=purpose
-                )
-            return known[key]
-
-        return statistics
-
-    def settle(self, find: Finder, start: Array | None, *, thorough: bool) -> Design | None:
-        """Find a design, check it, and find it again on a better surface until the check passes.
-
-        Where the model fails, a `thorough` search draws back; any other gives None.
-        """
-        chart, effort = self.charts[0 if thorough else -1], 2.0 if thorough else 0.5
-        trust, failure = 0.5, None
-        for _ in range(8 if thorough else 3):
-            chart.search.lower, chart.search.upper = self._bounds(chart, start, trust)
-            truth = self.truth(chart, effort)
-            start = find(chart.search, truth, start)
-            parameters, statistics = self.space.parameters(start), truth(start, "report")
-            try:
-                passed = self._verified(chart, statistics.inputs, thorough)
-                penned = self._penned(chart.search, start) and thorough
-                if passed is chart and not penned:
-                    return self._design(parameters, statistics, True)
-                better = passed if passed and not penned else self._localise(statistics.inputs)
-            except ModelError as error:
-                self._invalid.append(error)
-                if not thorough:
-                    return None
-                blamed = self._blamed(error, statistics.inputs)
-                self._upper = self.space.with_tolerances(
-                    self._upper, np.where(blamed, np.maximum(start - 0.3, self.space.lower), self._upper)
-                )
-                start, failure = (
-                    np.where(
-                        blamed, self.space.with_tolerances((start + self.space.today) / 2, self._upper), start
-                    ),
-                    error,
-                )
-                continue
-            if better is None:
-                return (
-                    self._design(parameters, statistics, True)
-                    if passed is chart
-                    else self._unfitted(find, chart, start, thorough)
-                )
-            chart, trust, failure = better, trust * (1 if penned else 0.6), None
-        if thorough and failure:
-            raise failure
-        return self.describe(parameters)
-
-    def _bounds(self, chart: _Chart, start: Array | None, trust: float) -> tuple[Array, Array]:
-        """A local surface is followed only so far in the nominals."""
-        if chart is self.charts[0] or start is None:
-            return self.space.lower, self._upper
-        lower, upper = np.maximum(start - trust, self.space.lower), np.minimum(start + trust, self._upper)
-        return self.space.with_tolerances(lower, self.space.lower), self.space.with_tolerances(
-            upper, self._upper
-        )
-
-    def _penned(self, search: Search, design: Array) -> bool:
-        """Whether a nominal stopped at the edge of the trusted region rather than at a limit of its own."""
-        low = (design <= search.lower) & (search.lower > self.space.lower)
-        return bool((low | ((design >= search.upper) & (search.upper < self._upper))).any())
-
-    def _unfitted(self, find: Finder, chart: _Chart, start: Array, thorough: bool) -> Design:
-        """No surface fits here, so measure designs by sampling the model, as far as the budget goes."""
-        sampled: dict[bytes, tuple[Statistics, float]] = {}
-        approximate = self.truth(chart, 1.0)
-        runs = min(self.left // (4 if thorough else 40), self._each)
-        usable = self._rough is not None and self._rough.obstacle != "noise" and runs >= LEAST_SAMPLE
-        usable = usable and self._rough is not None and self._rough.error > 0.5 / np.sqrt(runs)
-
-        def truth(design: Array, purpose: str) -> Statistics:
-            statistics = approximate(design, purpose)
-            if usable and design.tobytes() not in sampled and self.left >= runs:
-                sampled[design.tobytes()] = sample_until(
-                    self.job.under(statistics.inputs), self.accuracy, runs
-                )
-            return sampled.get(design.tobytes(), (statistics,))[0]
-
-        design = find(chart.search, truth, start) if usable and thorough else start
-        statistics = truth(design, "report")
-        error = sampled.get(design.tobytes(), (None, np.inf))[1]
-        return self._design(
-            self.space.parameters(design), statistics, error <= self.accuracy * (1 if thorough else 2)
-        )
-
-    def describe(self, parameters: list[Parameter]) -> Design | None:
-        """The design with these parameters, checked; None if the model fails there."""
-        inputs, chart = self.space.inputs_of(parameters), self.charts[0]
-        try:
-            passed = self._verified(chart, inputs, False)
-            if passed is None and (local := self._localise(inputs)):
-                chart, passed = (
-                    local,
-                    local if local.fit.error <= self.accuracy else self._verified(local, inputs, False),
-                )
-        except ModelError as error:
-            self._invalid.append(error)
-            return None
-        statistics = SurfaceStatistics((passed or chart).fit.surface, inputs, self.job.seed)
-        return self._design(parameters, statistics, passed is not None)
-
-    def _design(self, parameters: list[Parameter], statistics: Statistics, converged: bool) -> Design:
-        return Design(self.space, parameters, statistics, [*self.wanted, *self.search.constraints], converged)
-
-    def report(self, designs: Sequence[Design]) -> list[str]:
-        """The warnings for a result that shows these designs."""
-        warnings = list(dict.fromkeys(self.warnings))
-        if self._invalid:
-            first = self._invalid[0]
-            where = FailedRun(*first.failures[0]) if first.failures else first
-            warnings.append(
-                f"{len(self._invalid)} design(s) were given up because the model fails near them, first {where}"
-            )
-        if unchecked := sum(not design.converged for design in designs):
-            cause = (
-                explain(self._rough, self.accuracy)[0]
-                if self._rough
-                else "no surface passed within the run budget; raise max_runs"
-            )
-            warnings.append(
-                f"{unchecked} of {len(designs)} design(s) did not pass their check on the model ({cause})"
-            )
-        elif self._rough:
-            warnings.append(
-                "no polynomial fits the model, so designs were measured by sampling it, and may not be the cheapest"
-            )
-        return warnings
+        around = self.space.covering(inputs, 0.003)
+        for chart in self.rough:  # tighter tolerances can keep clear of a kink, but only make noise worse
+            if chart.fit.obstacle == "noise" or np.log(around.std / chart.job.inputs.std).mean() > -np.log(2):
+                return None
+        self.charts.append(self._chart(around, local=True))
+        return self.charts[-1]

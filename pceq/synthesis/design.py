@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -26,7 +27,7 @@ class Design(Result):
     that the figures were checked on the real model at this design.
     """
 
-    keys: tuple[str, ...] = (  # type: ignore[misc]
+    keys: ClassVar[tuple[str, ...]] = (
         *("tolerances", "nominals", "processes", "cost", "costs", "savings", "loss", "measure", "quality"),
         *("kpcs", "joint_yield", "joint_yield_interval", "objectives", "meets_goal", "converged"),
     )

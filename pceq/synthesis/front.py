@@ -24,6 +24,7 @@ from pceq.study.study import Study
 from pceq.synthesis.atlas import Atlas, run_budget
 from pceq.synthesis.demands import Demand, Yield, demands_of
 from pceq.synthesis.design import Design, shortfall
+from pceq.synthesis.designer import Designer
 from pceq.synthesis.evolution import evolve, non_dominated, spread_out
 from pceq.synthesis.goal import Truth, goal_finder, tilted
 from pceq.synthesis.per_candidate import search_per_candidate
@@ -104,18 +105,15 @@ def optimize(
             return Front(
                 job, demands[0].key, _pareto(study, found, False), _pick(study, found), None, warnings
             )
-        atlas = Atlas(job, space, demands, method, include_loss)
-        evolved = _evolve(atlas.search, demands[0], _starts(space, starts), population, generations, job)
+        designer, leading = Designer(Atlas(job, space, method, include_loss), demands), demands[0]
+        evolved = _evolve(designer.search, leading, _starts(space, starts), population, generations, job)
         best = None
         if study.goal not in (None, Goal()):
-            best = atlas.settle(
-                goal_finder(study, demands), _likeliest(atlas.search, demands, evolved), thorough=True
-            )
-        found = [
-            design
-            for level, start in _plan(atlas.search, demands[0], evolved, count)
-            if (design := atlas.settle(partial(_polish, demands[0], level), start, thorough=False))
-        ]
+            best = designer.choose(goal_finder(study, demands), _likeliest(designer.search, demands, evolved))
+        # The tightest first: they are the likeliest to be smooth, and the wide ones may spend the budget.
+        plan = sorted(_plan(designer.search, leading, evolved, count), key=lambda step: -step[0])
+        sketches = (designer.sketch(partial(_polish, leading, level), start) for level, start in plan)
+        found = [design for design in sketches if design]
         if best and best.meets_goal and not study.objectives:
             # Within sampling noise, a lightly checked design can undercut the one that was confirmed.
             found = [
@@ -124,8 +122,8 @@ def optimize(
         front = _pareto(study, ([best] if best else []) + found, include_loss)
         if best and best.meets_goal and best not in front:
             front = sorted([best, *front], key=lambda design: design.cost)
-        today = atlas.describe(list(study.parameters))
-        return Front(job, demands[0].key, front, best or _pick(study, front), today, atlas.report(front))
+        today = designer.today()
+        return Front(job, demands[0].key, front, best or _pick(study, front), today, designer.warnings(front))
 
 
 def _search_size(reuse: bool, population: int | None, generations: int | None) -> tuple[int, int]:

@@ -154,7 +154,7 @@ class _Seeker:
         dear = search.best(target.demand, space.today if start is None else start)
         design = search.cheapest(search.problem(search.with_constraints([])))
         low, high = (float(np.clip(search.values(target, end).min(), -40, 1e4)) for end in (design, dear))
-        best, ends = design, [space.cost(design) - budget, space.cost(dear) - budget]
+        best, ends = design, [float(space.cost(end)) - budget for end in (design, dear)]
         for attempt in range(40 if ends[0] < 0 else 0):
             # Regula falsi, with every other step a bisection; first the top, which the budget may well buy.
             share = ends[0] / (ends[0] - ends[1]) if attempt % 2 == 0 and ends[1] > 0 else 0.5
@@ -162,7 +162,7 @@ class _Seeker:
             design = search.cheapest(
                 search.problem(search.with_constraints([replace(target, level=level)])), design
             )
-            if (over := space.cost(design) - budget) <= 0:
+            if (over := float(space.cost(design)) - budget) <= 0:
                 low, ends[0], best = level, over, design
             else:
                 high, ends[1] = level, over

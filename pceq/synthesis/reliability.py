@@ -47,7 +47,7 @@ class Containment:
         return Problem(self.search.objective, slack, 1 if self.rule == "worst-case" else 2)
 
     def _slack(self, design: Array) -> tuple[Array, Array]:
-        space, surface, rows = self.search.space, self.search.surface, np.arange(len(self.sign))
+        space = self.search.space
         if self.ball is None:
             half_widths, nominals = (part[space.inputs.columns] for part in space.values(design))
             centre, scale = nominals + space.band_offset, half_widths
@@ -61,7 +61,7 @@ class Containment:
             far = y + (far_slopes * scale * extreme).sum(axis=1)
         else:
             far, far_slopes = self._at(centre + scale * extreme)
-        margin = self.sign * self.value - y[rows]
+        margin = self.sign * self.value - y
         reach = np.maximum(far - y, 1e-9 * np.abs(margin) + 1e-300)
         by_y, by_far = (
             space.chain(design, s, s * scale * at, band=self.ball is None)

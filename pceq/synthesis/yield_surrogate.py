@@ -1,7 +1,7 @@
 """Huang's allocator: a polynomial in the tolerances, fitted to sampled yields, stands in for the yield."""
 
 from collections.abc import Callable
-from itertools import combinations_with_replacement
+from itertools import combinations_with_replacement, pairwise
 
 import numpy as np
 from scipy.special import stdtr
@@ -28,7 +28,8 @@ class YieldSurrogate:
         self.search, self.goal, self.rng = search, goal, stream(search.seed, "yield surrogate")
         self.low, widest = np.exp(search.lower), np.exp(search.upper)
         corners = [widest - (widest - self.low) * cube / _CUBES for cube in range(_CUBES + 1)]
-        for self.high, inner in zip(corners, corners[1:], strict=False):  # noqa: B020
+        for outer, inner in pairwise(corners):
+            self.high = outer
             if (
                 self._yields(inner + (self.high - inner) * number_theoretic(_TRIALS, len(space))).max()
                 >= goal

@@ -29,9 +29,13 @@ class Fit:
     surface: Surface
     error: float
     obstacle: Literal["noise", "roughness", "budget"] | None = None
-    #: The response with the largest error, and the model's scatter there as a fraction of σ.
+    #: The response with the largest error.
     worst: str = ""
+    #: The model's own scatter: by column, and at most as a fraction of σ.
+    scatter: Array | float = 0.0
     noise: float = 0.0
+    #: The grid, if the surface is its interpolant and so can be refined.
+    grid: AdaptiveGrid | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -142,7 +146,7 @@ class _Refinement:
             misfit, added = checks.judge(surface), len(self.grid) - axes
             if misfit.error <= accuracy:
                 if confirmed == len(self.grid) or self.left < 6:
-                    return self.fit(surface, misfit)
+                    return replace(self.fit(surface, misfit), grid=self.grid)
                 # The old points have steered the grid, so new ones have the last word.
                 confirmed, best = self.confirm(surface, 4, extremes), None
                 continue
@@ -207,4 +211,4 @@ class _Refinement:
             if misfit.error <= self.method.accuracy or count > self.left - allowed:
                 break
         share = float((scatter / misfit.scale).max())
-        return replace(self.fit(surface, misfit), obstacle="noise", noise=share)
+        return replace(self.fit(surface, misfit), obstacle="noise", scatter=scatter, noise=share)
