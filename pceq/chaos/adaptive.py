@@ -79,7 +79,7 @@ class AdaptiveGrid:
         terms = _rows(indices)
         rows, slots = np.nonzero(terms)
         variables, degrees = np.divmod(terms[rows, slots], STRIDE)
-        points = np.zeros((len(terms), len(self.marginals)))
+        points = np.tile(self._nodes[:, 0], (len(terms), 1))
         points[rows, variables] = self._nodes[variables, degrees]
         return points
 
@@ -124,7 +124,9 @@ class AdaptiveGrid:
             ):
                 self._candidates[index] = None
 
-    def propose(self, count: int, scale: Array, points: Array, residual: Array, widths: Array | None = None) -> list[Index]:
+    def propose(
+        self, count: int, scale: Array, points: Array, residual: Array, widths: Array | None = None
+    ) -> list[Index]:
         """Up to `count` more indices; `scale` (m,) is each output's yardstick.
 
         `residual` (n,) is what the interpolant misses at `points`. Terms shaped like it go first: that

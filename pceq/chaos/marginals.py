@@ -87,21 +87,22 @@ class Marginal:
             psi[k + 1] = ((nodes - a[k]) * psi[k] - b[k] * psi[k - 1]) / b[k + 1]
         return nodes, psi / (psi**2).sum(axis=0)
 
-    @cached_property
-    def nested_nodes(self) -> Array:
-        """The mean, the two nodes that with it integrate quartics, then weighted Leja points."""
+    def _first_nodes(self) -> list[float]:
+        """The mean, and the two nodes that with it integrate quartics."""
         skew, kurtosis = self.weights @ self.values**3, self.weights @ self.values**4
         pair = skew / 2 + np.array([1, -1]) * np.sqrt(kurtosis - 0.75 * skew**2)
-        nodes = [0.0, *np.clip(pair, *self.from_normal(np.array([-3.0, 3.0])))]
-        if min(nodes[1], -nodes[2]) < 1e-3:  # nearly all the mass is on one value
-            nodes = [0.0]
-        usable = self.weights > 1e-12
+        return [0.0, *np.clip(pair, *self.from_normal(np.array([-3.0, 3.0])))]
+
+    @cached_property
+    def nested_nodes(self) -> Array:
+        """Nodes of which any leading few interpolate well: the first ones, then weighted Leja points."""
+        nodes, usable = self._first_nodes(), self.weights > 1e-12
         values, merit = self.values[usable], np.sqrt(self.weights[usable])
         merit = merit * np.abs(values[:, None] - nodes).prod(axis=1)
-        while len(nodes) < min(_NESTED_NODES, self.max_degree + 1):
+        while len(nodes) < min(_NESTED_NODES, self.max_degree + 1) and merit.any():
             nodes.append(values[np.argmax(merit)])
             merit = merit * np.abs(values - nodes[-1])
-        return np.array(nodes[: self.max_degree + 1])
+        return np.array(nodes)
 
 
 class _Normal(Marginal):
@@ -136,6 +137,11 @@ class Discrete(Marginal):
     def __init__(self, values: Array, weights: Array) -> None:
         super().__init__(values, weights / weights.sum())
         self.max_degree = min(len(values) - 1, Marginal.max_degree)
+
+    def _first_nodes(self) -> list[float]:
+        """Only values that occur, so that interpolation at all of them is exact."""
+        nearest = [np.abs(self.values - node).argmin() for node in super()._first_nodes()]
+        return self.values[list(dict.fromkeys(nearest))].tolist()
 
     def from_normal(self, scores: Array) -> Array:
         return self.values[np.searchsorted(np.cumsum(self.weights)[:-1], ndtr(scores))]

@@ -19,7 +19,9 @@ from pceq.synthesis.space import Space
 
 #: Only the chosen design goes on a drawing; the rest of the front may have this many times its error.
 FRONT_ALLOWANCE = 2
-_REFINEMENTS = 4
+#: The widest design matters least, so the survey stops early and each design's check adds what it needs.
+_SURVEY_ALLOWANCE = 16
+_REFINEMENTS = 8
 _RETREATS = 10
 
 
@@ -38,11 +40,11 @@ class Chart:
     job: Job
     local: bool
 
-    def covers(self, inputs: Inputs) -> bool:
-        """Whether these inputs are so near its own that its checks stand for them."""
-        own = self.job.inputs
-        centred = np.abs(inputs.mean - own.mean) <= 0.3 * own.std
-        return bool((centred & (np.abs(inputs.std - own.std) <= 0.1 * own.std)).all())
+
+def _alike(inputs: Inputs, checked: Inputs) -> bool:
+    """Whether these inputs are so near some that were checked that the same checks stand for them."""
+    centred = np.abs(inputs.mean - checked.mean) <= 0.3 * checked.std
+    return bool((centred & (np.abs(inputs.std - checked.std) <= 0.1 * checked.std)).all())
 
 
 class Atlas:
@@ -52,6 +54,7 @@ class Atlas:
         self.settings = self._method if isinstance(self._method, Adaptive) else Adaptive()
         self._budget, self._least = run_budget(job.study, method), 2 * len(space.inputs) + 1 + FIRST_CHECKS
         self._exact, self._serial = job.under(space.inputs).linear, 0
+        self._passed: list[tuple[Chart, Inputs, bool]] = []
         #: Why the survey covers less than the widest designs, if it does.
         self.retreat: ModelError | None = None
         self.charts = [self._survey()]
@@ -73,12 +76,14 @@ class Atlas:
         job, method = self.job.under(inputs), self._method
         if isinstance(method, Adaptive):
             budget = min(max(self.left // 2, self._least), self.left, method.budget(job.study))
-            accuracy = method.accuracy * (1 if local else FRONT_ALLOWANCE)
+            accuracy = method.accuracy * (1 if local else _SURVEY_ALLOWANCE)
             fit = replace(method, accuracy=accuracy).expand(job, budget)
         else:
             statistics = method.estimate(job).statistics if isinstance(method, Method) else None
             if not isinstance(statistics, SurfaceStatistics):
-                raise InputError(f"method: {method!r} gives no expansion to reuse; use a grid, or leave it out")
+                raise InputError(
+                    f"method: {method!r} gives no expansion to reuse; use a grid, or leave it out"
+                )
             fit = Fit(statistics.surface, np.inf)
         return Chart(Search(self.space, fit.surface, job.seed, self._include_loss), fit, job, local)
 
@@ -107,7 +112,9 @@ class Atlas:
         points = np.array([[point[name] for name in inputs.varying] for point, _ in error.failures])
         off = np.abs(points - inputs.mean) / np.where(inputs.std > 0, inputs.std, np.inf)
         at_centre = ~off.any(axis=1, keepdims=True)
-        variables = self.space.variables_of(((off >= 0.4 * off.max(axis=1, keepdims=True)) | at_centre).any(axis=0))
+        variables = self.space.variables_of(
+            ((off >= 0.4 * off.max(axis=1, keepdims=True)) | at_centre).any(axis=0)
+        )
         variables[: self.space.tolerances] &= not at_centre.any()  # no tolerance can mend that
         return variables
 
@@ -120,34 +127,51 @@ class Atlas:
     def verify(self, chart: Chart, inputs: Inputs, *, thorough: bool) -> Chart | None:
         """A chart that new runs at these inputs agree with: this one if it can be, another, or a refinement."""
         allowed = self.settings.accuracy * (1 if thorough else FRONT_ALLOWANCE)
-        if self._exact or (chart.fit.error <= allowed and chart.covers(inputs)):
+        if self._exact or (chart.fit.error <= allowed and _alike(inputs, chart.job.inputs)):
             return chart
-        if self.left < (FIRST_CHECKS + 2 if thorough else 3):
+        known = [
+            other for other, checked, full in self._passed if full >= thorough and _alike(inputs, checked)
+        ]
+        if known and not thorough:
+            return known[-1]
+        # Next to a design that passed in full, a few new runs are enough.
+        found = self._check(chart, inputs, allowed, full=thorough and chart not in known)
+        self._passed += [(found, inputs, thorough)] if found else []
+        return found
+
+    def _check(self, chart: Chart, inputs: Inputs, allowed: float, *, full: bool) -> Chart | None:
+        if self.left < (FIRST_CHECKS + 2 if full else 3):
             return None
         self._serial += 1
         checks = Checks(self.job.under(inputs), f"design {self._serial}")
-        checks.add_typical(6 if thorough else 2)
-        checks.add_extremes(chart.fit.surface, 4 if thorough else 1)
-        if thorough:
+        checks.add_typical(6 if full else 2)
+        checks.add_extremes(chart.fit.surface, 4 if full else 1)
+        if full:
             checks.add_wide()
         misfits = {}
         for candidate in dict.fromkeys([chart, *reversed(self.charts)]):
             misfits[candidate] = checks.judge(candidate.fit.surface, candidate.fit.scatter)
             if misfits[candidate].error <= allowed:
                 return candidate
-        nearest = min(misfits, key=lambda candidate: misfits[candidate].error)
-        return self._refined(nearest, inputs, checks, misfits[nearest], allowed)
+        nearest, misfit = min(misfits.items(), key=lambda pair: pair[1].error)
+        if not full and misfit.error < 20 * allowed and self.left >= 6:
+            checks.add_typical(6)  # one unlucky point must not set off a refinement, nor steer it alone
+            if (misfit := checks.judge(nearest.fit.surface, nearest.fit.scatter)).error <= allowed:
+                return nearest
+        return self._refined(nearest, inputs, checks, misfit, allowed)
 
-    def _refined(self, chart: Chart, inputs: Inputs, checks: Checks, misfit: Misfit, allowed: float) -> Chart | None:
+    def _refined(
+        self, chart: Chart, inputs: Inputs, checks: Checks, misfit: Misfit, allowed: float
+    ) -> Chart | None:
         """Add the nodes that matter most at these inputs, while that is cheaper than a local chart."""
         grid, own, batch = chart.fit.grid, chart.job.inputs, self.settings.batch
-        if grid is None or chart not in self.charts or misfit.error > 8 * allowed:
+        if grid is None or chart not in self.charts or misfit.error > 20 * allowed:
             return None
         points = (inputs.mean + inputs.std * checks.points - own.mean) / own.std
         widths = np.hypot(inputs.std, inputs.mean - own.mean) / own.std
         for _ in range(_REFINEMENTS):
             scale, residual = misfit.scale[self.job.quantities.columns], misfit.residuals[:, misfit.worst]
-            count = min(max(batch, len(inputs)), self.left)
+            count = min(max(batch, len(inputs) // 2), self.left)
             if not count or not (indices := grid.propose(count, scale, points, residual, widths)):
                 break
             values = chart.job.run(grid.points(indices), tolerate=True)

@@ -29,7 +29,7 @@ def evolve(
 
     problem = Population(n_var=len(lower), n_obj=objectives, n_ieq_constr=1, xl=0.0, xu=1.0)
     unit = np.clip((first - lower) / np.where(upper > lower, upper - lower, 1), 0, 1)
-    algorithm = NSGA2(pop_size=len(first), sampling=unit, eliminate_duplicates=False)
+    algorithm = NSGA2(pop_size=len(first), sampling=unit)
     result = minimize(problem, algorithm, ("n_gen", generations), seed=seed)
     return lower + result.pop.get("X") * (upper - lower)
 

@@ -1,0 +1,21 @@
+import os
+import subprocess
+import sys
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def run_pceq(tmp_path):
+    """Runs the command in a process of its own, in a scratch folder."""
+
+    def run(*arguments, cwd=tmp_path):
+        command = [sys.executable, "-m", "pceq", *map(str, arguments)]
+        environment = os.environ | {"COLUMNS": "120"}
+        return subprocess.run(command, cwd=cwd, env=environment, capture_output=True, encoding="utf-8")
+
+    return run
