@@ -5,6 +5,8 @@ import sys
 import pytest
 from hypothesis import settings
 
+# The tests run in parallel already, and their matrices are small.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 

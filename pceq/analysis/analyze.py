@@ -3,12 +3,11 @@
 from typing import Unpack
 
 from pceq.analysis.job import Job, open_job
-from pceq.analysis.kpc_result import KPCResult, joint_yield, yield_interval
+from pceq.analysis.kpc_result import Estimated, KPCResult
 from pceq.analysis.methods.adaptive import Adaptive
 from pceq.analysis.methods.base import Estimate, Method
 from pceq.analysis.methods.monte_carlo import MonteCarlo
 from pceq.analysis.methods.regression import fit_around_failures
-from pceq.analysis.result import Result
 from pceq.analysis.statistics import SurfaceStatistics
 from pceq.arrays import Array
 from pceq.errors import InputError, ModelError
@@ -16,7 +15,7 @@ from pceq.runs.runner import RunOptions
 from pceq.study.study import Study
 
 
-class Analysis(Result):
+class Analysis(Estimated):
     """`converged` is true only for an exact method, or where checks showed `error` to be small enough.
 
     `error` is the estimated error in any σ or mean, as a fraction of that σ; None if nothing measured it.
@@ -27,8 +26,8 @@ class Analysis(Result):
         *("model_runs", "reused_runs", "failed_runs", "converged", "error", "warnings"),
     )
 
-    def __init__(self, job: Job, method: Method, estimate: Estimate) -> None:
-        self.study, self.seed, self.method = job.study, job.seed, repr(method)
+    def __init__(self, job: Job, method: str, estimate: Estimate) -> None:
+        self._study, self.seed, self.method = job.study, job.seed, method
         self._statistics = statistics = estimate.statistics
         self.kpcs = {
             kpc.name: KPCResult(kpc, column, statistics, estimate.worst_case, estimate.converged)
@@ -44,13 +43,8 @@ class Analysis(Result):
         self.expansion = statistics.surface.expansion if isinstance(statistics, SurfaceStatistics) else None
 
     @property
-    def joint_yield(self) -> float | None:
-        """The fraction of assemblies within every limit; None if there is no limit."""
-        return joint_yield(self._statistics)
-
-    @property
-    def joint_yield_interval(self) -> tuple[float, float] | None:
-        return yield_interval(self._statistics)
+    def study(self) -> Study:
+        return self._study
 
     @property
     def covariance(self) -> Array:
@@ -86,7 +80,7 @@ def run_method(job: Job, method: Method | None) -> Analysis:
         if not (job.allow_failures and job.failures) or isinstance(method, MonteCarlo):
             raise
         estimate = fit_around_failures(job)
-    return Analysis(job, method, estimate)
+    return Analysis(job, repr(method), estimate)
 
 
 def study_warnings(study: Study, *, today: bool = True) -> list[str]:

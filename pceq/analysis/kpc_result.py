@@ -10,6 +10,7 @@ from pceq.arrays import Array
 from pceq.errors import InputError
 from pceq.quality import indices
 from pceq.study.requirements import KPC
+from pceq.study.study import Study
 
 _PROBABILITIES = (0.00135, 0.025, 0.5, 0.975, 0.99865)
 
@@ -181,12 +182,24 @@ class KPCResult(Result):
         return float(self._searched[self._column, 0]), float(self._searched[self._column, 1])
 
 
-def joint_yield(statistics: Statistics) -> float | None:
-    return 1 - statistics.rejects.total if statistics.limits.exist.any() else None
+class Estimated(Result):
+    """A result that holds the distribution of a study's KPCs: an analysis, or a design."""
 
+    converged: bool
+    _statistics: Statistics
 
-def yield_interval(statistics: Statistics) -> tuple[float, float] | None:
-    if not statistics.limits.exist.any():
-        return None
-    low, high = statistics.rejects.total_interval
-    return 1 - high, 1 - low
+    @property
+    def study(self) -> Study:
+        raise NotImplementedError
+
+    @property
+    def joint_yield(self) -> float | None:
+        """The fraction of assemblies within every limit; None if there is no limit."""
+        return 1 - self._statistics.rejects.total if self._statistics.limits.exist.any() else None
+
+    @property
+    def joint_yield_interval(self) -> tuple[float, float] | None:
+        if not self._statistics.limits.exist.any():
+            return None
+        low, high = self._statistics.rejects.total_interval
+        return 1 - high, 1 - low

@@ -8,11 +8,13 @@ from scipy.special import stdtrit
 
 from pceq.analysis.analyze import Analysis, run_method
 from pceq.analysis.job import open_job
-from pceq.analysis.methods.base import Method
+from pceq.analysis.kpc_result import Estimated
+from pceq.analysis.methods.base import Estimate, Method
 from pceq.analysis.methods.monte_carlo import MonteCarlo
 from pceq.analysis.result import Result
 from pceq.analysis.statistics import SampleStatistics, SurfaceStatistics
 from pceq.arrays import Array
+from pceq.errors import InputError
 from pceq.quality.indices import binomial_interval
 from pceq.runs.runner import RunOptions
 from pceq.study.numbers import number, whole
@@ -80,7 +82,7 @@ class Validation(Result):
 
 
 def validate(
-    study: Study,
+    study: Study | Estimated,
     *,
     samples: int = 10_000,
     method: Method | None = None,
@@ -91,15 +93,23 @@ def validate(
 ) -> Validation:
     """Analyse by `method`, then run the model at `samples` random points and compare.
 
+    Given an analysis or a design in place of a study, it checks that one's own figures.
     It fails where a difference exceeds `tolerance` (a fraction of σ) by more than sampling noise explains.
     """
     sampling = MonteCarlo(whole(samples, "samples", 10))
     number(tolerance, "tolerance", least=0)
-    with open_job(study, seed, options) as job:
+    given = study if isinstance(study, Estimated) else None
+    if given and method is not None:
+        raise InputError("method: these figures are computed already; pass the study, or leave method out")
+    with open_job(study.study if isinstance(study, Estimated) else study, seed, options) as job:
         job.allow_failures = allow_failures
-        estimate = run_method(job, method)
-        reference = job.under(study.inputs)
-        reference.seed += isinstance(method, MonteCarlo)  # or it would meet its own samples
+        if given is None or isinstance(given, Analysis):
+            estimate = given or run_method(job, method)
+        else:
+            estimate = Analysis(job, "the design's expansion", Estimate(given._statistics, given.converged))
+        reference = job.under(job.study.inputs)
+        if isinstance(estimate._statistics, SampleStatistics):
+            reference.seed = estimate.seed + 1  # or it could meet its own samples
         return Validation(estimate, run_method(reference, sampling), tolerance)
 
 
@@ -114,7 +124,8 @@ class _Judge:
         if isinstance(self.ours, SurfaceStatistics) and isinstance(theirs, SampleStatistics):
             ran = theirs.scores[np.isfinite(theirs.values).all(axis=1)]
             inputs = theirs.inputs
-            self.twins = self.ours.surface.values(inputs.mean + inputs.std * inputs.standardise(ran))
+            surface = self.ours.surface
+            self.twins = surface.quantities.combine(surface.expansion(inputs.points(inputs.standardise(ran))))
 
     def kpc(self, column: int, name: str) -> KPCComparison:
         ours, theirs = self.estimate.kpcs[name], self.monte_carlo.kpcs[name]

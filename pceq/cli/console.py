@@ -107,7 +107,7 @@ def present(result: Any, output: Output, check: Any = None) -> None:
             say(check.verdict)
     else:
         show(document(result, check), Console())
-    for warning in result.warnings:
+    for warning in dict.fromkeys([*result.warnings, *(check.warnings if check else ())]):
         say(f"warning: {warning}", "yellow")
     if output.out:
         say(f"Report: {pceq.write_report(result, output.out, validation=check)}")

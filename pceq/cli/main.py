@@ -65,13 +65,13 @@ def _load(path: Path, source: Source, goal: GoalOptions | None = None) -> Any:
     return study
 
 
-def _check(study: Any, samples: int | None, output: Output, keywords: dict[str, Any], **more: Any) -> Any:
+def _check(result: Any, samples: int | None, output: Output, keywords: dict[str, Any]) -> Any:
     """The Monte Carlo check that was asked for, or that a report gets when the model is cheap."""
-    unasked = samples is None and output.out and study.adapter is not None and study.adapter.vectorized
-    if not (samples or unasked):
+    adapter = result.study.adapter
+    if not (samples or (samples is None and output.out and adapter and adapter.vectorized)):
         return None
-    # A rare failure in a check that nobody asked for must not cost the result; it is reported in it.
-    return pceq.validate(study, samples=samples or 10_000, **keywords, **more | {"allow_failures": True})
+    # A failed run here must not cost the result: it counts as a reject, and is listed.
+    return pceq.validate(result, samples=samples or 10_000, allow_failures=True, **keywords)
 
 
 def _finish(result: Any, output: Output, check: Any = None, failure: str | None = None) -> None:
@@ -102,15 +102,8 @@ def analyze(
     if dry_run:
         return present_plan(loaded, (method or pceq.Adaptive()).planned_runs(loaded), output)
     with running(runs, output) as keywords:
-        check = (
-            _check(loaded, validate, output, keywords, method=method) if validate and allow_failures else None
-        )
-        result = (
-            check.estimate
-            if check
-            else pceq.analyze(loaded, method=method, allow_failures=allow_failures, **keywords)
-        )
-        check = check or _check(loaded, validate, output, keywords, method=method)
+        result = pceq.analyze(loaded, method=method, allow_failures=allow_failures, **keywords)
+        check = _check(result, validate, output, keywords)
     _finish(result, output, check)
 
 
@@ -183,7 +176,7 @@ def optimize(
         result = pceq.optimize(
             loaded, method=method, include_loss=include_loss, reuse=not per_candidate, **search, **keywords
         )
-        check = _check(result.chosen.study, validate, output, keywords) if result.chosen else None
+        check = _check(result.chosen, validate, output, keywords) if result.chosen else None
     missed = result.chosen is None and loaded.goal not in (None, pceq.Goal())
     _finish(result, output, check, f"No design meets the goal: {result.reason}" if missed else None)
 
@@ -222,7 +215,7 @@ def allocate(
         result = pceq.allocate(
             loaded, method=method, include_loss=include_loss, adaptive=adaptive, **keywords
         )
-        check = _check(result.study, validate, output, keywords)
+        check = _check(result, validate, output, keywords)
     _finish(result, output, check, None if result.feasible else f"No design meets the goal: {result.reason}")
 
 

@@ -52,7 +52,7 @@ def document(result: Any, check: Validation | None = None) -> Document:
         )
         made.parts += tables.inputs(result.today.study if getattr(result, "today", None) else study)
         made.facts |= {"study": study.path.name} if study.path else {}
-    made.warnings = getattr(result, "warnings", ())
+    made.warnings = list(dict.fromkeys([*getattr(result, "warnings", ()), *(check.warnings if check else ())]))
     if hasattr(result, "model_runs"):
         stored = f", and {result.reused_runs:,} from the store" * bool(result.reused_runs)
         made.facts |= {"model runs": f"{result.model_runs:,}{stored}", "seed": str(result.seed)}

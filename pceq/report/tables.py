@@ -250,5 +250,5 @@ def monte_carlo(check: Validation) -> Table:
     spent = [analysis.model_runs + analysis.reused_runs for analysis in (check.estimate, check.monte_carlo)]
     header = ["KPC", "figure", "estimate", "Monte Carlo", "95% interval", "difference", "agrees"]
     return Table(
-        "Monte Carlo check", header, rows, f"The estimate took {spent[0]:,} runs, Monte Carlo {spent[1]:,}."
+        "Monte Carlo check", header, rows, f"Monte Carlo took {spent[1]:,} runs" + (f", the estimate {spent[0]:,}." if spent[0] else ".")
     )

@@ -7,8 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from pceq.analysis.kpc_result import KPCResult, joint_yield, yield_interval
-from pceq.analysis.result import Result
+from pceq.analysis.kpc_result import Estimated, KPCResult
 from pceq.analysis.statistics import Statistics
 from pceq.study.parameter import Parameter
 from pceq.study.requirements import Goal
@@ -20,7 +19,7 @@ from pceq.synthesis.space import Space
 LOOSENING = 1.1
 
 
-class Design(Result):
+class Design(Estimated):
     """`tolerances` are half-widths about the middle of each parameter's stated band.
 
     `quality` is the worst KPC's value of the goal's leading measure, which `measure` names. `converged` says
@@ -62,13 +61,6 @@ class Design(Result):
         """The study with this design's tolerances and nominals, to analyse or validate."""
         return replace(self._space.study, parameters=self.parameters)
 
-    @property
-    def joint_yield(self) -> float | None:
-        return joint_yield(self._statistics)
-
-    @property
-    def joint_yield_interval(self) -> tuple[float, float] | None:
-        return yield_interval(self._statistics)
 
     @cached_property
     def quality(self) -> float:

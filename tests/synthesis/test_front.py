@@ -232,3 +232,10 @@ def test_the_published_scheme_builds_a_grid_per_candidate_and_skips_dear_ones():
 def test_a_study_that_cannot_be_optimised_says_why_before_any_run(parameter, kpc, message):
     with pytest.raises(pceq.InputError, match=message):
         optimize(Study(lambda a: pytest.fail("it ran"), [parameter], [kpc]))
+
+
+def test_a_design_is_validated_on_its_own_figures():
+    chosen = optimize(CURVED, designs=2, generations=2).chosen
+    check = pceq.validate(chosen, samples=5000)
+    assert check.passed and check.model_runs == 5000
+    assert check.kpcs["y"].std.estimate == chosen.kpcs["y"].std
