@@ -39,6 +39,14 @@ def alive(pid):
         return False
 
 
+def test_python_as_the_program_is_this_interpreter_whatever_the_path(folder):
+    source = f"import sys\nassert sys.prefix == {sys.prefix!r}\nprint('Y', 2 * float(sys.argv[1]))"
+    (folder / "solver.py").write_text(source, encoding="utf-8")
+    model = Command(["{{python}}", "solver.py", "{{x}}"], outputs=Y, folder=folder, env={"PATH": str(folder)})
+    assert model.inputs == ("x",)
+    assert model(x=4) == {"y": 8}
+
+
 def test_a_chain_with_templates_and_files_in_a_path_with_spaces(folder):
     (folder / "data").mkdir()
     for name, text in {

@@ -14,6 +14,7 @@ from pceq.errors import InputError
 from pceq.models.base import Evaluation, PointModel
 from pceq.models.command.job import Job
 from pceq.models.command.output import Output, inside
+from pceq.models.command.process import PYTHON
 from pceq.models.command.template import Template
 from pceq.schema import Section, parse
 
@@ -46,7 +47,8 @@ class Command(PointModel):
     `{{placeholders}}` filled; `files` are copied. Both are found relative to `folder`, by default the
     current one. An output has a `file` (else standard output), one of `regex`, `key` (JSON) and
     `column` (CSV), and perhaps `take`. `timeout` is in seconds, for each try of the whole chain.
-    Run folders are made in `workdir`, by default the system's temporary folder.
+    Run folders are made in `workdir`, by default the system's temporary folder. The program
+    `{{python}}` is the interpreter that runs pceq, on whichever machine makes the run.
     """
 
     stored = True
@@ -88,7 +90,7 @@ class Command(PointModel):
         files = {name: _read(path, "model.files") for name, path in sources.items() if name not in decks}
         files |= {name: _read(path, "model.templates") for name, path in decks.items()}
         job = Job(
-            steps=[[Template(argument, "model.command") for argument in step] for step in self._steps],
+            steps=[_words(step) for step in self._steps],
             templates={name: Template(files[name][0], path.name) for name, path in decks.items()},
             files=files,
             readers=self._readers,
@@ -173,6 +175,12 @@ class Command(PointModel):
         with open(word, "rb") as file:
             digest = hashlib.file_digest(file, "sha256").hexdigest()
         return f"{word.removeprefix(str(self._folder))} {digest}"
+
+
+def _words(step: list[str]) -> list[Template]:
+    # Escaped, so that it is not taken for a parameter and comes through the filling as it is.
+    program = PYTHON.replace("{{", '{{"{{"}}') if step[0] == PYTHON else step[0]
+    return [Template(word, "model.command") for word in (program, *step[1:])]
 
 
 def _distinct(files: list[tuple[str, Path]]) -> Iterator[tuple[str, Path]]:

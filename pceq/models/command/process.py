@@ -5,6 +5,7 @@ import shutil
 import signal
 import socket
 import subprocess
+import sys
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -16,6 +17,9 @@ from pceq.models.command.guard import APART, end_group, end_trees, guard
 
 STDOUT, STDERR = "pceq-stdout.log", "pceq-stderr.log"
 
+#: As a program: the interpreter that runs pceq. It is looked up at each run, as a worker's is elsewhere.
+PYTHON = "{{python}}"
+
 #: Whether the run in this thread is no longer wanted. Ctrl-C reaches only the main thread.
 unwanted: ContextVar[Callable[[], bool]] = ContextVar("unwanted", default=lambda: False)
 
@@ -26,9 +30,10 @@ class Abandoned(BaseException):
 
 def execute(arguments: Sequence[str], folder: Path, env: Mapping[str, str], deadline: float) -> None:
     """Run in `folder`, adding to its logs. Raise ModelError unless it exits 0 before `deadline`."""
-    name = Path(arguments[0]).name
+    wanted = sys.executable if arguments[0] == PYTHON else arguments[0]
+    name = Path(wanted).name
     environment = {**os.environ, "PWD": str(folder), **env}
-    program = _find(arguments[0], folder, environment.get("PATH"))
+    program = _find(wanted, folder, environment.get("PATH"))
     with open(folder / STDOUT, "ab") as stdout, open(folder / STDERR, "ab") as stderr:
         try:
             process = subprocess.Popen(
