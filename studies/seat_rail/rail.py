@@ -123,6 +123,20 @@ class Rail(Model):
                 nodes |= {f"{name}_{index}_arc{step}": point for step, point in enumerate(arc)}
         return nodes, fits, room
 
+    def draw(self, ax):
+        """The nominal half-section, on a matplotlib axis."""
+        nodes, fits, _ = self.geometry(self.nominal)
+        for name, colour in zip(self.profiles, ("C0", "C1"), strict=True):
+            line = np.array([point for node, point in nodes.items() if node.startswith(name)])
+            side = 0.5j * SHEET * np.exp(1j * np.angle(np.gradient(line)))
+            outline = np.concatenate([line + side, (line - side)[::-1]])
+            ax.fill(outline.real, outline.imag, color=colour, linewidth=0)
+        for track, fit in fits.items():
+            ball = nodes[f"ball_{track}"] + fit / 2 * np.exp(2j * np.pi * np.linspace(0, 1, 60))
+            ax.fill(ball.real, ball.imag, color="grey", linewidth=0)
+        ax.axvline(0, color="black", linestyle="-.", linewidth=0.8)
+        ax.set(aspect="equal", xlabel="mm")
+
     def _build(self, nodes):
         """A frame whose parameters are its nodes' coordinates and the balls' radial interferences."""
         members, contacts = {}, {}
