@@ -23,9 +23,8 @@ print(front)
 
 check = pceq.validate(front.chosen.study, samples=100_000)
 print(check)
-print(
-    f"The front's σ over Monte Carlo's: {front.chosen.kpcs['effort'].std / check.kpcs['effort'].std.monte_carlo:.4f}"
-)
+apart = front.chosen.kpcs["effort"].std / check.kpcs["effort"].std.monte_carlo - 1
+print(f"The front's σ is {abs(apart):.2%} from Monte Carlo's.")
 
 published = study.with_tolerances({name: 3 * sigma for name, sigma in THESIS.items()})
 print("The thesis's tolerances on this profile:", pceq.analyze(published), sep="\n")
