@@ -29,13 +29,12 @@ class Analysis(Estimated):
     def __init__(self, job: Job, method: str, estimate: Estimate) -> None:
         self._study, self.seed, self.method = job.study, job.seed, method
         self._statistics = statistics = estimate.statistics
-        self.kpcs = {
-            kpc.name: KPCResult(kpc, column, statistics, estimate.worst_case, estimate.converged)
-            for column, kpc in enumerate(job.study.kpcs)
-        }
         self.model_runs, self.reused_runs = job.counts
         self.failed_runs = list({str(run.point): run for run in job.failures}.values())
         self.converged, self.error = estimate.converged and not self.failed_runs, estimate.error
+        self.kpcs = {
+            kpc.name: KPCResult(kpc, c, self, estimate.worst_case) for c, kpc in enumerate(job.study.kpcs)
+        }
         self.warnings = [*study_warnings(job.study), *estimate.warnings]
         if self.failed_runs:
             self.warnings.append(f"{len(self.failed_runs)} run(s) failed, the first {self.failed_runs[0]}")

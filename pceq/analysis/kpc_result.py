@@ -9,6 +9,7 @@ from pceq.analysis.statistics import Statistics, SurfaceStatistics
 from pceq.arrays import Array
 from pceq.errors import InputError
 from pceq.quality import indices
+from pceq.quality.rejects import widened
 from pceq.study.requirements import KPC
 from pceq.study.study import Study
 
@@ -24,13 +25,12 @@ class KPCResult(Result):
         *("sobol_first", "sobol_total", "effects", "nominal", "worst_case", "rss"),
     )
 
-    def __init__(
-        self, kpc: KPC, column: int, statistics: Statistics, worst_case: Array | None, converged: bool
-    ) -> None:
+    def __init__(self, kpc: KPC, column: int, source: "Estimated", worst_case: Array | None = None) -> None:
+        statistics = source._statistics
         self.name, self.lsl, self.usl, self.target = kpc.name, kpc.lsl, kpc.usl, kpc.target
         self._kpc, self._column, self._statistics, self._searched = kpc, column, statistics, worst_case
         self._mean, self._std = (moment[column] for moment in statistics.moments)
-        self._converged = converged
+        self._converged, self._error = source.converged, source._surface_error
         self._limits = np.array(kpc.limits)
         self._sides = int(np.isfinite(self._limits).sum())
         self.mean, self.std = float(self._mean), float(self._std)
@@ -102,10 +102,10 @@ class KPCResult(Result):
 
     @property
     def ppm_interval(self) -> tuple[float, float] | None:
-        """The 95% interval of the sampling behind `ppm`. The expansion's own error is not in it."""
+        """The 95% interval of the sampling behind `ppm`, widened by the expansion's error if that is known."""
         if not self._sides:
             return None
-        low, high = (1e6 * self._statistics.rejects.intervals[self._column]).tolist()
+        low, high = (1e6 * widened(self._statistics.rejects.intervals[self._column], self._error)).tolist()
         return low, high
 
     @property
@@ -186,7 +186,13 @@ class Estimated(Result):
     """A result that holds the distribution of a study's KPCs: an analysis, or a design."""
 
     converged: bool
+    #: The estimated error in any σ or mean, as a fraction of that σ; None if nothing measured it.
+    error: float | None
     _statistics: Statistics
+
+    @property
+    def _surface_error(self) -> float:
+        return min(self.error or 0.0, 1.0) if isinstance(self._statistics, SurfaceStatistics) else 0.0
 
     @property
     def study(self) -> Study:
@@ -201,5 +207,5 @@ class Estimated(Result):
     def joint_yield_interval(self) -> tuple[float, float] | None:
         if not self._statistics.limits.exist.any():
             return None
-        low, high = self._statistics.rejects.total_interval
+        low, high = widened(np.array(self._statistics.rejects.total_interval), self._surface_error).tolist()
         return 1 - high, 1 - low

@@ -106,7 +106,9 @@ def validate(
         if given is None or isinstance(given, Analysis):
             estimate = given or run_method(job, method)
         else:
-            estimate = Analysis(job, "the design's expansion", Estimate(given._statistics, given.converged))
+            estimate = Analysis(
+                job, "the design's expansion", Estimate(given._statistics, given.converged, error=given.error)
+            )
         reference = job.under(job.study.inputs)
         if isinstance(estimate._statistics, SampleStatistics):
             reference.seed = estimate.seed + 1  # or it could meet its own samples
@@ -145,9 +147,9 @@ class _Judge:
                 (ours.mean, ours.std), (theirs.mean, theirs.std), errors, agrees, strict=True
             )
         )
-        if ours.ppm is None or theirs.ppm is None or ours.ppm_interval is None or theirs.ppm_interval is None:
+        if ours.ppm is None or theirs.ppm is None or theirs.ppm_interval is None:
             return KPCComparison(mean, std, None)
-        same = self._same_rate(np.array(ours.ppm_interval) / 1e6, theirs.ppm / 1e6)
+        same = self._same_rate(self.ours.rejects.intervals[column], theirs.ppm / 1e6)
         return KPCComparison(
             mean, std, Comparison(ours.ppm, theirs.ppm, ours.ppm - theirs.ppm, theirs.ppm_interval, same)
         )

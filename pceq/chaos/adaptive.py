@@ -136,7 +136,7 @@ class AdaptiveGrid:
         importance = (self.polynomial.partial_variances()[1] / scale[:, None] ** 2).max(axis=0)
         leading = np.argsort(-importance, kind="stable")[:_PAIRED].tolist()
         self._offer(_raised((a * STRIDE + 1,), b) for a, b in combinations(leading, 2))
-        if _PAIRED < len(self.marginals) <= 4000:
+        if len(self.marginals) > _PAIRED:
             self._offer(_pairs_like(points, residual, count))
         candidates = list(self._candidates)
         if not candidates:
@@ -179,7 +179,16 @@ class AdaptiveGrid:
 
 def _pairs_like(points: Array, residual: Array, count: int) -> list[Index]:
     """The pairs of variables whose product looks most like the residual."""
-    likeness = np.abs((points.T * residual) @ points) / np.sqrt(points.T**2 @ points**2 + 1e-300)
-    best = np.argpartition(-np.tril(likeness, -1), count, axis=None)[:count]
-    pairs = zip(*np.unravel_index(np.sort(best), likeness.shape), strict=True)
-    return [(int(a) * STRIDE + 1, int(b) * STRIDE + 1) for a, b in pairs if a > b]
+    x, found = points.T.astype(np.float32), list[tuple[float, int, int]]()
+    weighted, squares = x * (residual / (np.abs(residual).max() or 1)).astype(np.float32), x**2
+    for start in range(0, len(x), 512):  # each variable's best partner among those before it
+        rows = slice(start, start + 512)
+        likeness = (weighted[rows] @ x[: rows.stop].T) ** 2 / (squares[rows] @ squares[: rows.stop].T + 1e-30)
+        likeness = np.tril(likeness, start - 1)
+        found += zip(
+            likeness.max(axis=1).tolist(),
+            range(start, len(x)),
+            likeness.argmax(axis=1).tolist(),
+            strict=False,
+        )
+    return [(a * STRIDE + 1, b * STRIDE + 1) for _, a, b in sorted(found, reverse=True)[:count] if a > b]

@@ -249,11 +249,12 @@ def compare(
     runs: Running,
     output: Output,
     by: Annotated[str | None, Option(help="cpk, joint_yield, std or variation (σ over the mean).")] = None,
+    kpc: Annotated[list[str] | None, Option(help="Rank on this KPC only. Repeatable.")] = None,
 ) -> None:
     """Rank several concepts by robustness."""
     loaded = [_load(study, source) for study in studies]
     with running(runs, output) as keywords:
-        result = pceq.compare(loaded, by=by, method=method_from(effort), **keywords)
+        result = pceq.compare(loaded, by=by, kpcs=kpc or None, method=method_from(effort), **keywords)
     _finish(result, output)
 
 
@@ -288,8 +289,9 @@ def init(
     folder: Annotated[Path, Argument(help="Where to write it. No file is overwritten.")] = Path(),
 ) -> None:
     """Write a commented study that runs as it is."""
-    written = write_starter(kind, folder)
-    print(f"Wrote {', '.join(map(str, written))}. Try: pceq analyze {folder / 'study.toml'}")
+    written, path = write_starter(kind, folder), folder / "study.toml"
+    study = f'"{path}"' if " " in str(path) else path
+    print(f"Wrote {', '.join(map(str, written))}. Try: pceq analyze {study}")
 
 
 @app.command()

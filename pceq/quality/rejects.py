@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from pceq.arrays import Array
 from pceq.quality.indices import binomial_interval
@@ -54,6 +55,14 @@ def around(rate: Array | float, error: Array | float) -> Array:
     return np.clip(
         np.stack([rate - 1.96 * np.asarray(error), rate + 1.96 * np.asarray(error)], axis=-1), 0, 1
     )
+
+
+def widened(interval: Array, error: float) -> Array:
+    """A rate's interval, allowing for a response that is out by `error` of σ, and more so in its tail."""
+    if not error:
+        return interval
+    index = -ndtri(np.clip(interval, 0, 1))
+    return ndtr(-index + np.array([-1, 1]) * error * np.clip(index**2, 1, 10))
 
 
 def normalised(parts: Array) -> Array:

@@ -37,7 +37,9 @@ class Boundary:
     weights: Array
 
 
-def design_points(state: LimitState, starts: Array, response: Array, value: Array) -> tuple[Array, Array]:
+def design_points(
+    state: LimitState, starts: Array, response: Array, value: Array, tolerance: float = 1e-5
+) -> tuple[Array, Array]:
     """From each start, the nearest point to the origin where its response has its value; and the slope there.
 
     The slope is NaN where the value is out of reach, and 0 where the response is flat from the start.
@@ -54,7 +56,7 @@ def design_points(state: LimitState, starts: Array, response: Array, value: Arra
         )
         sideways = points - np.einsum("nd,nd->n", points, normal)[:, None] * normal
         lost = (slope == 0) | (np.linalg.norm(points, axis=1) > 4 * _FAR + np.sqrt(points.shape[1]))
-        if (lost | (np.abs(gap) + np.linalg.norm(sideways, axis=1) < 1e-5)).all():
+        if (lost | (np.abs(gap) + np.linalg.norm(sideways, axis=1) < tolerance)).all():
             break
         # The sideways step is damped more and more, or it would swing on a sharply curved limit.
         move = gap[:, None] * normal - sideways * (step < 36) / (1 + step / 3)
@@ -119,10 +121,9 @@ def sample_tails(
         excess = sign * (plain_values[:, response] - value)
         proposal, slope = None, float(excess.std())
         if slope > 0 and np.mean(excess > 0) < 0.2:
-            starts = plain[np.argpartition(-excess, _STARTS)[:_STARTS]]
-            centres, slopes = design_points(
-                state, starts, np.full(_STARTS, response), np.full(_STARTS, value)
-            )
+            extreme = np.argsort(-excess)[: _STARTS if dimensions <= 200 else _STARTS // 4]
+            aims = np.full(len(extreme), response), np.full(len(extreme), value)
+            centres, slopes = design_points(state, plain[extreme], *aims, tolerance=0.05)
             found = (slopes > 0) & (np.linalg.norm(centres, axis=1) < _FAR)
             if found.any():
                 proposal, slope = _Proposal(centres[found]), float(np.median(slopes[found]))

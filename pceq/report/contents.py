@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pceq.analysis.analyze import Analysis
-from pceq.analysis.kpc_result import KPCResult
+from pceq.analysis.kpc_result import Estimated, KPCResult
 from pceq.analysis.validate import Validation
 from pceq.quality.capability import Capability
 from pceq.report import plots, tables
@@ -52,7 +52,9 @@ def document(result: Any, check: Validation | None = None) -> Document:
         )
         made.parts += tables.inputs(result.today.study if getattr(result, "today", None) else study)
         made.facts |= {"study": study.path.name} if study.path else {}
-    made.warnings = list(dict.fromkeys([*getattr(result, "warnings", ()), *(check.warnings if check else ())]))
+    made.warnings = list(
+        dict.fromkeys([*getattr(result, "warnings", ()), *(check.warnings if check else ())])
+    )
     if hasattr(result, "model_runs"):
         stored = f", and {result.reused_runs:,} from the store" * bool(result.reused_runs)
         made.facts |= {"model runs": f"{result.model_runs:,}{stored}", "seed": str(result.seed)}
@@ -73,15 +75,18 @@ def _contents(result: Any, check: Validation | None) -> Document:
     raise TypeError(f"{type(result).__name__} is not a pceq result")
 
 
-def _quality(kpcs: Mapping[str, KPCResult], joint_yield: float | None) -> str:
+def _quality(result: Estimated, kpcs: Mapping[str, KPCResult]) -> str:
+    joint_yield, interval = result.joint_yield, result.joint_yield_interval
     worst = tables.by_concern(kpcs)[0]
     figures = f"a mean of {shown(beside(worst.mean, worst.std))} and σ {shown(worst.std)}"
-    if joint_yield is None:
+    if joint_yield is None or interval is None:
         return f"{worst.name} has {figures}. No limits are set, so there is no yield."
     capability = f"Cpk {shown(index(worst.cpk))}" if worst.cpm is None else f"Cpm {shown(index(worst.cpm))}"
     subject = f"The weakest KPC, {worst.name}," if len(kpcs) > 1 else worst.name
-    rejects = shown(ppm(1e6 * (1 - joint_yield)))
-    return f"{shown(yield_of(joint_yield))} of assemblies are within limits ({rejects} ppm are not). {subject} has {capability}, {figures}."
+    rejects = f"{shown(ppm(1e6 * (1 - joint_yield)))} ppm are not"
+    if joint_yield - interval[0] > max(0.25 * (1 - joint_yield), 1e-7):
+        rejects += f", but it may be up to {shown(ppm(1e6 * (1 - interval[0])))}"
+    return f"{shown(yield_of(joint_yield, interval[0] < 1 - 1e-7))} of assemblies are within limits ({rejects}). {subject} has {capability}, {figures}."
 
 
 def _figures(kpcs: Mapping[str, KPCResult], check: Validation | None) -> list[Table | Plot]:
@@ -102,7 +107,7 @@ def _analysis(result: Analysis, check: Validation | None) -> Document:
     else:
         trust = "The means and σ are exact."
     made = Document(
-        "analysis", [_quality(result.kpcs, result.joint_yield), trust], "plain" if result.converged else "bad"
+        "analysis", [_quality(result, result.kpcs), trust], "plain" if result.converged else "bad"
     )
     if (met := _meets_goal(result)) is not None:
         made.verdict.insert(1, "That meets the goal." if met else "That does not meet the goal.")
@@ -135,10 +140,14 @@ def _saving(design: Design, today: Design | None) -> str:
     if today is None or not (design.cost and np.isfinite(today.cost) and today.cost > 0):
         return sentence
     change = design.cost / today.cost - 1
+    size = (
+        f"{1 + change:.1f} times"
+        if change > 1
+        else f"{abs(change):.1%} {'less' if change <= 0 else 'more'} than"
+    )
     quality = shown(_measure(today)) + " (unchecked)" * (not today.converged)
     return (
-        f"{sentence}: {abs(change):.1%} {'less' if change <= 0 else 'more'} than today's {shown(today.cost)}, "
-        f"whose {plots.MEASURES[design.measure]} is {quality}"
+        f"{sentence}: {size} today's {shown(today.cost)}, whose {plots.MEASURES[design.measure]} is {quality}"
     )
 
 
@@ -161,18 +170,18 @@ def _design_parts(
 
 @_contents.register
 def _design(result: Design, check: Validation | None) -> Document:
-    verdict = [f"This design {_saving(result, None)}.", _quality(result.kpcs, result.joint_yield)]
+    verdict = [f"This design {_saving(result, None)}.", _quality(result, result.kpcs)]
     return Document("design", verdict, parts=_design_parts(result, None, check, "Tolerances"))
 
 
 @_contents.register
 def _allocation(result: Allocation, check: Validation | None) -> Document:
-    verdict = [f"This design {_saving(result, result.today)}.", _quality(result.kpcs, result.joint_yield)]
+    verdict = [f"This design {_saving(result, result.today)}.", _quality(result, result.kpcs)]
     if result.reason:
         verdict.insert(0, f"The goal is not met: {result.reason}")
     if result.assumed_yield and result.method != "yield":
         verdict.append(
-            f"The {result.method} rule assumed a yield of {shown(yield_of(result.assumed_yield))}."
+            f"The {result.method} rule assumed a yield of {shown(yield_of(result.assumed_yield, True))}."
         )
     tone: Any = "good" if result.meets_goal and result.converged else "bad"
     made = Document("allocation", verdict, tone, _design_parts(result, result.today, check, "Tolerances"))
@@ -224,7 +233,7 @@ def _front(result: Front, check: Validation | None) -> Document:
     if chosen:
         made.verdict = [
             f"The chosen design {_saving(chosen, result.today)}.",
-            _quality(chosen.kpcs, chosen.joint_yield),
+            _quality(chosen, chosen.kpcs),
         ]
         made.tone = "good" if chosen.converged else "bad"
     if not designs:
@@ -233,7 +242,7 @@ def _front(result: Front, check: Validation | None) -> Document:
         [
             *(
                 number,
-                d.cost,
+                d.cost or None,
                 None if result.measure == "joint_yield" else _measure(d),
                 yield_of(d.joint_yield),
             ),
@@ -245,16 +254,13 @@ def _front(result: Front, check: Validation | None) -> Document:
     asked = goal or Goal()
     levels = {"cpm": asked.min_cpm, "cpk": asked.min_cpk or asked.min_cpm, "joint_yield": asked.min_yield}
     level = levels.get(result.measure, 1.0)
+    axes = plots.front_axes(designs, objectives)
     draw = partial(
-        plots.front,
-        designs=designs,
-        marks={"chosen": chosen, "today": result.today},
-        goal=level,
-        objectives=objectives,
+        plots.front, designs=designs, marks={"chosen": chosen, "today": result.today}, goal=level, axes=axes
     )
     spots = [
         (
-            *plots.front_point(d, objectives),
+            *plots.front_point(d, axes),
             tables.tolerances(
                 d, None, f"Design {number}: cost {shown(d.cost)}, {label} {shown(_measure(d))}"
             ),
@@ -279,7 +285,7 @@ def _front(result: Front, check: Validation | None) -> Document:
 def _allocators(result: AllocatorComparison, check: None) -> Document:
     designs = result.designs
     rows = [
-        [name, d.cost, yield_of(d.assumed_yield), yield_of(d.joint_yield), d.meets_goal]
+        [name, d.cost, yield_of(d.assumed_yield, True), yield_of(d.joint_yield), d.feasible, d.meets_goal]
         for name, d in designs.items()
     ]
     free = [p.name for p in result.study.parameters if p.tol_range]
@@ -290,13 +296,18 @@ def _allocators(result: AllocatorComparison, check: None) -> Document:
         else "None meets the goal."
     )
     parts: list[Table | Plot] = [
-        Table("Allocators", ["method", "cost", "assumed yield", "true yield", "meets the goal"], rows),
+        Table(
+            "Allocators",
+            ["method", "cost", "assumed yield", "true yield", "its rule holds", "meets the goal"],
+            rows,
+        ),
         Plot(
             "allocators",
             "Cost by method",
             partial(
                 plots.bars,
-                label="cost",
+                label="cost (with the true yield; grey misses the goal)",
+                muted=[not d.meets_goal for d in designs.values()],
                 values={f"{n} ({shown(yield_of(d.joint_yield))})": d.cost for n, d in designs.items()},
             ),
         ),
@@ -347,7 +358,7 @@ def _ranking(result: Ranking, check: None) -> Document:
             kpc.name,
             beside(kpc.mean, kpc.std),
             kpc.std,
-            percent(kpc.std / abs(kpc.mean)) if abs(kpc.mean) > kpc.std else None,
+            percent(kpc.std / abs(kpc.mean)) if abs(kpc.mean) > kpc.std / 10 else None,
             index(kpc.cpk),
             yield_of(result.analyses[name].joint_yield),
         ]
@@ -366,7 +377,7 @@ def _ranking(result: Ranking, check: None) -> Document:
     )
     return Document(
         "Concepts compared",
-        [f"The most robust concept, by {label}, is {result.ranking[0]}."],
+        [f"The most robust concept, by {label} on {', '.join(result.ranked_on)}, is {result.ranking[0]}."],
         parts=[table, Plot("ranking", "Ranking", draw)],
     )
 

@@ -89,7 +89,7 @@ def shown(value: Any) -> str:
     if isinstance(value, float) and not math.isfinite(value):
         return {math.inf: "∞", -math.inf: "-∞"}.get(value, "–")
     if isinstance(value, float):
-        return f"{value:,.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"
+        return f"{value:,.0f}" if 999.95 <= abs(value) < 1e9 else f"{value:.4g}"
     return "–" if value is None else f"{value:,}" if isinstance(value, int) else printable(str(value))
 
 
@@ -122,12 +122,12 @@ def ppm(value: float | None) -> Figure | None:
     )
 
 
-def yield_of(fraction: float | None) -> Figure | None:
-    """With enough decimals to show the rejects, and never rounded up to 100%."""
+def yield_of(fraction: float | None, counted: bool = False) -> Figure | None:
+    """With enough decimals to show the rejects, and never rounded up to 100% unless it was `counted`."""
     if fraction is None:
         return None
     if fraction > 1 - 1e-9:
-        return Figure(fraction, ">99.9999999%" if fraction < 1 else "100%")
+        return Figure(fraction, "100%" if counted else ">99.9999999%")
     decimals = max(math.ceil(-math.log10(1 - fraction) - 1e-9), 2)
     return Figure(fraction, f"{fraction:.{decimals}%}")
 

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 BLUE, ORANGE, RED, GREY = "#2b6ca3", "#d9822b", "#b3261e", "#666666"
 MEASURES = {"cpm": "Cpm", "cpk": "Cpk", "joint_yield": "joint yield", "std_ratio": "allowed σ / σ"}
 _BARS = 10
+_MARKS = (("*", 14, ORANGE), ("s", 6, GREY))
 
 
 def new_axes() -> "Axes":
@@ -75,10 +76,12 @@ def distribution(ax: "Axes", kpc: KPCResult, reference: KPCResult | None = None)
     histogram(ax, kpc.name, kpc.samples, limits, None if reference is None else reference.samples)
 
 
-def bars(ax: "Axes", values: Mapping[str, float], label: str) -> None:
-    drawn = ax.barh(range(len(values)), list(values.values()), color=BLUE)
+def bars(ax: "Axes", values: Mapping[str, float], label: str, muted: Sequence[bool] = ()) -> None:
+    drawn = ax.barh(
+        range(len(values)), list(values.values()), color=[GREY if off else BLUE for off in muted] or BLUE
+    )
     ax.bar_label(drawn, fmt="{:.4g}", padding=3, fontsize="small")
-    ax.set_yticks(range(len(values)), [_text(name, 28) for name in values])
+    ax.set_yticks(range(len(values)), [_text(name, 32) for name in values])
     ax.invert_yaxis()
     ax.margins(x=0.14)
     _finish(ax, label, "")
@@ -110,15 +113,18 @@ def contributors(ax: "Axes", kpc: KPCResult) -> None:
     _finish(ax, f"% of the variance of {kpc.name[:24]} (↑ raises it, ↓ lowers it)", "")
 
 
-def front_point(design: Design, objectives: Sequence[str]) -> tuple[float, float]:
-    """Cost against quality; with objectives, the last two of cost and those."""
-    if objectives:
-        *_, x, y = design.cost, *(design.objectives[name] for name in objectives[:2])
-        return x, y
-    top = 1 - 1e-10 if design.measure == "joint_yield" else 1e3
-    return design.cost, float(
-        np.clip(design.quality, 1e-10 if design.measure == "joint_yield" else -1e3, top)
-    )
+def front_axes(designs: Sequence[Design], objectives: Sequence[str]) -> Sequence[str | None]:
+    """What to draw across and up: objectives by name, "" for the cost and None for the quality."""
+    priced = not objectives or designs[0].cost != designs[-1].cost
+    traded: list[str | None] = [*[""] * priced, *objectives[:2]]
+    return traded[-2:] if len(traded) > 1 else [traded[0], None]
+
+
+def front_point(design: Design, axes: Sequence[str | None]) -> tuple[float, float]:
+    ends = (1e-10, 1 - 1e-10) if design.measure == "joint_yield" else (-1e3, 1e3)
+    values, quality = design.objectives | {"": design.cost}, float(np.clip(design.quality, *ends))
+    across, up = (quality if name is None else values[name] for name in axes)
+    return across, up
 
 
 def front(
@@ -126,45 +132,37 @@ def front(
     designs: Sequence[Design],
     marks: Mapping[str, Design | None],
     goal: float | None,
-    objectives: Sequence[str],
+    axes: Sequence[str | None],
 ) -> None:
-    x, y = np.array([front_point(design, objectives) for design in designs]).T
-    measure = designs[0].measure
-    if objectives:
-        qualities = np.clip([design.quality for design in designs], -10, 10)
-        ax.figure.colorbar(
-            ax.scatter(x, y, c=qualities, cmap="viridis", zorder=3), ax=ax, label=MEASURES[measure]
-        )
-    else:
+    x, y = np.array([front_point(design, axes) for design in designs]).T
+    measure = MEASURES[designs[0].measure]
+    if axes[1] is None:
         ax.plot(x, y, "o-", color=BLUE, markersize=4, linewidth=1, label="front")
         if goal is not None:
             ax.axhline(goal, color=RED, linestyle="--", linewidth=1, label="goal")
-    for (label, design), marker, colour in zip(marks.items(), "*s", (ORANGE, GREY), strict=False):
+    else:
+        qualities = np.clip([design.quality for design in designs], -10, 10)
+        ax.figure.colorbar(ax.scatter(x, y, c=qualities, cmap="viridis", zorder=3), ax=ax, label=measure)
+    for (label, design), (marker, size, colour) in zip(marks.items(), _MARKS, strict=False):
         if design is not None and np.isfinite(design.cost):
-            ax.plot(
-                *front_point(design, objectives),
-                marker,
-                color=colour,
-                markersize=14 if marker == "*" else 6,
-                label=label,
-                zorder=4,
-            )
-    if len(objectives) < 2 and x.min() > 0 and x.max() > 30 * x.min():
+            ax.plot(*front_point(design, axes), marker, color=colour, markersize=size, label=label, zorder=4)
+    if not axes[0] and x.min() > 0 and x.max() > 30 * x.min():
         ax.set_xscale("log")
-    if measure == "joint_yield" and not objectives:
-        heights = np.concatenate([line.get_ydata() for line in ax.lines])
-        low, high = ndtr(ndtri([heights.min(), heights.max()]) + np.array([-0.25, 0.25]))
-        ax.set_ylim(low, high)
-        ax.set_yscale("function", functions=(lambda p: ndtri(np.clip(p, 1e-12, 1 - 1e-12)), ndtr))
-        ticks = [
-            t
-            for t in (0.001, 0.01, 0.1, 0.5, 0.8, 0.9, *(1 - 10.0**-k for k in range(2, 10)))
-            if low <= t <= high
-        ]
-        ax.set_yticks(ticks, [f"{100 * tick:.9g}%" for tick in ticks])
+    if axes[1] is None and designs[0].measure == "joint_yield":
+        _yield_scale(ax)
     ax.grid(alpha=0.25)
-    *_, across, up = ("cost", *objectives[:2]) if objectives else ("cost", MEASURES[measure])
-    _finish(ax, across, up)
+    _finish(ax, *(measure if name is None else name or "cost" for name in axes))
+
+
+def _yield_scale(ax: "Axes") -> None:
+    """Normal probability paper, on which each further nine has room."""
+    heights = np.concatenate([line.get_ydata() for line in ax.lines])
+    low, high = ndtr(ndtri([heights.min(), heights.max()]) + np.array([-0.25, 0.25]))
+    ax.set_ylim(low, high)
+    ax.set_yscale("function", functions=(lambda p: ndtri(np.clip(p, 1e-12, 1 - 1e-12)), ndtr))
+    marks = (0.001, 0.01, 0.1, 0.5, 0.8, 0.9, 0.95, *(1 - 10.0**-k for k in range(2, 10)))
+    ticks = [tick for tick in marks if low <= tick <= high]
+    ax.set_yticks(ticks, [f"{100 * tick:.9g}%" for tick in ticks])
 
 
 def trials(ax: "Axes", names: Sequence[str], feasible: Array, best: Array) -> None:

@@ -38,7 +38,7 @@ def statistics(kpcs: Mapping[str, KPCResult]) -> list[Table]:
             exact(k.lsl),
             exact(k.usl),
             beside(k.mean, k.std),
-            k.std,
+            beside(k.std, k.std),
             index(k.cp),
             index(k.cpk),
             index(k.cpm),
@@ -222,7 +222,7 @@ def monte_carlo(check: Validation) -> Table:
         near = partial(beside, spread=kpc.std.monte_carlo)
         for label, part, form in (("mean", kpc.mean, near), ("σ", kpc.std, near), ("ppm", kpc.ppm, ppm)):
             if part:
-                difference = near(part.difference) if form is near else part.difference
+                difference = near(part.difference) if form is near else float(round(part.difference, 2) + 0.0)
                 rows.append(
                     [
                         name,
@@ -235,14 +235,14 @@ def monte_carlo(check: Validation) -> Table:
                     ]
                 )
     if joint := check.joint_yield:
-        points = Figure(joint.difference, f"{100 * joint.difference:.2g} points")
+        points = Figure(joint.difference, f"{round(100 * joint.difference, 6) + 0.0:.2g} points")
         rows.append(
             [
                 "all",
                 "yield",
                 yield_of(joint.estimate),
-                yield_of(joint.monte_carlo),
-                span(joint.interval, yield_of),
+                yield_of(joint.monte_carlo, True),
+                span(joint.interval, partial(yield_of, counted=True)),
                 points,
                 joint.agrees,
             ]
@@ -250,5 +250,10 @@ def monte_carlo(check: Validation) -> Table:
     spent = [analysis.model_runs + analysis.reused_runs for analysis in (check.estimate, check.monte_carlo)]
     header = ["KPC", "figure", "estimate", "Monte Carlo", "95% interval", "difference", "agrees"]
     return Table(
-        "Monte Carlo check", header, rows, f"Monte Carlo took {spent[1]:,} runs" + (f", the estimate {spent[0]:,}." if spent[0] else ".")
+        "Monte Carlo check",
+        header,
+        rows,
+        f"Monte Carlo took {spent[1]:,} runs"
+        + (f", the estimate {spent[0]:,}." if spent[0] else ".")
+        + " By chance, one row in 20 falls outside its interval; agreement allows for that.",
     )

@@ -37,6 +37,7 @@ class Inputs:
         held = all(p.law.mean == p.nominal for p in parameters if not p.law.std)
         self.nominal = np.array([parameter.nominal for parameter in varying]) if held else None
         self.marginals = [parameter.law.marginal for parameter in varying]
+        self.normal = set(self.marginals) <= {NORMAL}
         self._link(correlations)
 
     def _link(self, correlations: Mapping[tuple[str, str], float]) -> None:
@@ -72,14 +73,11 @@ class Inputs:
     def independent(self) -> bool:
         return not len(self._linked)
 
-    @property
-    def normal(self) -> bool:
-        return all(marginal is NORMAL for marginal in self.marginals)
-
     def changed(self, mean: Array, std: Array, marginals: list[Marginal] | None = None) -> "Inputs":
         """A copy with other means and spreads, and perhaps shapes."""
         other = copy(self)
         other.mean, other.std, other.marginals = mean, std, marginals or self.marginals
+        other.normal = set(other.marginals) <= {NORMAL}
         return other
 
     def as_normal(self) -> "Inputs":

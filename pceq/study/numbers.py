@@ -11,9 +11,9 @@ _LARGEST = 1e100  # so that squares and products of such numbers stay finite
 
 def number(value: Any, place: str, *, least: float | None = None, above: float | None = None) -> float:
     """`value` as a finite float, at `least` or `above` a bound."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not -math.inf < value < math.inf:
+    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < math.inf:  # type: ignore[operator]
         raise InputError(f"{place}: {repr(value)[:40]} is not a finite number; write one, such as 0.1")
-    if abs(value) > _LARGEST:
+    if abs(value) > _LARGEST:  # type: ignore[operator]
         raise InputError(f"{place}: it is beyond ±{_LARGEST:g}; use other units, or leave out an open limit")
     if least is not None and float(value) < least:
         raise InputError(f"{place}: {float(value):g} is too low; write {least:g} or more")

@@ -98,9 +98,9 @@ class AllocatorComparison(Result):
     def __init__(self, job: Job, designs: dict[str, Allocation]) -> None:
         self.study, self.seed, self.designs = job.study, job.seed, designs
         self.model_runs, self.reused_runs = job.counts
-        self.warnings = list(
-            dict.fromkeys(warning for design in designs.values() for warning in design.warnings)
-        )
+        unheld = [design.reason for design in designs.values() if design.reason and not design.feasible]
+        shared = [w for design in designs.values() for w in design.warnings if w != design.reason]
+        self.warnings = list(dict.fromkeys([*shared, *unheld]))
 
 
 def allocate(

@@ -2,6 +2,7 @@
 ones wherever the real model disagrees."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from pceq.synthesis.space import Space
 FRONT_ALLOWANCE = 2
 #: The widest design matters least, so the survey stops early and each design's check adds what it needs.
 _SURVEY_ALLOWANCE = 16
+_TAIL_AIM = 0.4
 _REFINEMENTS = 8
 _RETREATS = 10
 
@@ -41,6 +43,13 @@ class Chart:
     local: bool
 
 
+class Pass(NamedTuple):
+    """A chart that the model agreed with, and by how much it missed, as a fraction of σ."""
+
+    chart: Chart
+    error: float
+
+
 def _alike(inputs: Inputs, checked: Inputs) -> bool:
     """Whether these inputs are so near some that were checked that the same checks stand for them."""
     centred = np.abs(inputs.mean - checked.mean) <= 0.3 * checked.std
@@ -54,7 +63,7 @@ class Atlas:
         self.settings = self._method if isinstance(self._method, Adaptive) else Adaptive()
         self._budget, self._least = run_budget(job.study, method), 2 * len(space.inputs) + 1 + FIRST_CHECKS
         self._exact, self._serial = job.under(space.inputs).linear, 0
-        self._passed: list[tuple[Chart, Inputs, bool]] = []
+        self._passed: list[tuple[Pass, Inputs, bool]] = []
         #: Why the survey covers less than the widest designs, if it does.
         self.retreat: ModelError | None = None
         self.charts = [self._survey()]
@@ -124,22 +133,28 @@ class Atlas:
         safer = space.with_tolerances((design + space.today) / 2, np.maximum(design - step, space.lower))
         return np.where(blamed, safer, design)
 
-    def verify(self, chart: Chart, inputs: Inputs, *, thorough: bool) -> Chart | None:
-        """A chart that new runs at these inputs agree with: this one if it can be, another, or a refinement."""
+    def verify(self, chart: Chart, inputs: Inputs, *, thorough: bool, tails: bool = False) -> Pass | None:
+        """A chart that new runs at these inputs agree with: this one if it can, another, or a refinement.
+
+        With `tails`, it refines towards a finer accuracy, because a reject rate is that much more sensitive.
+        """
         allowed = self.settings.accuracy * (1 if thorough else FRONT_ALLOWANCE)
-        if self._exact or (chart.fit.error <= allowed and _alike(inputs, chart.job.inputs)):
-            return chart
-        known = [
-            other for other, checked, full in self._passed if full >= thorough and _alike(inputs, checked)
-        ]
+        aim = allowed * (_TAIL_AIM if tails else 1)
+        if self._exact or (chart.fit.error <= aim and _alike(inputs, chart.job.inputs)):
+            return Pass(chart, chart.fit.error)
+        known = [done for done, checked, full in self._passed if full >= thorough and _alike(inputs, checked)]
         if known and not thorough:
             return known[-1]
         # Next to a design that passed in full, a few new runs are enough.
-        found = self._check(chart, inputs, allowed, full=thorough and chart not in known)
-        self._passed += [(found, inputs, thorough)] if found else []
+        before = [done.error for done in known if done.chart is chart]
+        if found := self._check(
+            chart, inputs, allowed, allowed if before else aim, full=thorough and not before
+        ):
+            found = Pass(found.chart, max([found.error, *before[-1:]]))
+            self._passed.append((found, inputs, thorough))
         return found
 
-    def _check(self, chart: Chart, inputs: Inputs, allowed: float, *, full: bool) -> Chart | None:
+    def _check(self, chart: Chart, inputs: Inputs, allowed: float, aim: float, *, full: bool) -> Pass | None:
         if self.left < (FIRST_CHECKS + 2 if full else 3):
             return None
         self._serial += 1
@@ -151,40 +166,45 @@ class Atlas:
         misfits = {}
         for candidate in dict.fromkeys([chart, *reversed(self.charts)]):
             misfits[candidate] = checks.judge(candidate.fit.surface, candidate.fit.scatter)
-            if misfits[candidate].error <= allowed:
-                return candidate
+            if misfits[candidate].error <= aim:
+                return Pass(candidate, misfits[candidate].error)
         nearest, misfit = min(misfits.items(), key=lambda pair: pair[1].error)
         if not full and misfit.error < 20 * allowed and self.left >= 6:
             checks.add_typical(6)  # one unlucky point must not set off a refinement, nor steer it alone
-            if (misfit := checks.judge(nearest.fit.surface, nearest.fit.scatter)).error <= allowed:
-                return nearest
-        return self._refined(nearest, inputs, checks, misfit, allowed)
+            misfit = checks.judge(nearest.fit.surface, nearest.fit.scatter)
+        best = Pass(nearest, misfit.error)
+        if aim < misfit.error < 20 * allowed:
+            best = self._refined(nearest, inputs, checks, misfit, allowed, aim)
+        return best if best.error <= allowed else None
 
     def _refined(
-        self, chart: Chart, inputs: Inputs, checks: Checks, misfit: Misfit, allowed: float
-    ) -> Chart | None:
+        self, chart: Chart, inputs: Inputs, checks: Checks, misfit: Misfit, allowed: float, aim: float
+    ) -> Pass:
         """Add the nodes that matter most at these inputs, while that is cheaper than a local chart."""
-        grid, own, batch = chart.fit.grid, chart.job.inputs, self.settings.batch
-        if grid is None or chart not in self.charts or misfit.error > 20 * allowed:
-            return None
+        grid, own, best, error = chart.fit.grid, chart.job.inputs, None, misfit.error
+        unrefined = Pass(chart, error)
         points = (inputs.mean + inputs.std * checks.points - own.mean) / own.std
         widths = np.hypot(inputs.std, inputs.mean - own.mean) / own.std
         for _ in range(_REFINEMENTS):
+            count = min(max(self.settings.batch, len(inputs) // 2), self.left)
+            if grid is None or chart not in self.charts or error <= aim or not count:
+                break
             scale, residual = misfit.scale[self.job.quantities.columns], misfit.residuals[:, misfit.worst]
-            count = min(max(batch, len(inputs) // 2), self.left)
-            if not count or not (indices := grid.propose(count, scale, points, residual, widths)):
+            if not (indices := grid.propose(count, scale, points, residual, widths)):
                 break
             values = chart.job.run(grid.points(indices), tolerate=True)
             if np.isnan(values).any():
                 break  # the new nodes lie further out than this design does
             grid.absorb(indices, values)
             surface = chart.job.surface(grid.polynomial)
-            if (misfit := checks.judge(surface)).error <= allowed:
-                search = Search(self.space, surface, self.job.seed, self._include_loss)
-                better = Chart(search, replace(chart.fit, surface=surface), chart.job, chart.local)
-                self.charts[self.charts.index(chart)] = better
-                return better
-        return None
+            if (misfit := checks.judge(surface)).error < error:
+                best, error = surface, misfit.error
+        if best is None or error > allowed:
+            return unrefined
+        search = Search(self.space, best, self.job.seed, self._include_loss)
+        better = Chart(search, replace(chart.fit, surface=best), chart.job, chart.local)
+        self.charts[self.charts.index(chart)] = better
+        return Pass(better, error)
 
     def localise(self, inputs: Inputs) -> Chart | None:
         """A new chart about one design; None if the budget is spent, or it could not do better."""

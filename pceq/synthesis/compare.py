@@ -19,10 +19,31 @@ MEASURES = {"cpk": True, "joint_yield": True, "std": False, "variation": False}
 class Ranking(Result):
     """`ranking` names the concepts, best first, by their `scores` in the measure `by`."""
 
-    keys = ("ranking", "by", "scores", "analyses", "seed", "model_runs", "reused_runs", "warnings")
+    keys = (
+        "ranking",
+        "by",
+        "ranked_on",
+        "scores",
+        "analyses",
+        "seed",
+        "model_runs",
+        "reused_runs",
+        "warnings",
+    )
 
     def __init__(self, analyses: dict[str, Analysis], shared: list[str], by: str, seed: int) -> None:
         self.analyses, self.by, self.seed, self.shared = analyses, by, seed, shared
+        first = next(iter(analyses.values())).kpcs
+        #: The KPCs that the ranking rests on.
+        self.ranked_on = (
+            [
+                name
+                for name in first
+                if first[name].cpk is not None and (name in shared or by == "joint_yield")
+            ]
+            if MEASURES[by]
+            else shared
+        )
         self.scores = dict(zip(analyses, _scores(list(analyses.values()), shared, by), strict=True))
         self.ranking = sorted(analyses, key=self.scores.__getitem__, reverse=MEASURES[by])
         self.model_runs = sum(analysis.model_runs for analysis in analyses.values())
@@ -49,11 +70,12 @@ def compare(
     studies: Sequence[Study] | Mapping[str, Study],
     *,
     by: str | None = None,
+    kpcs: Sequence[str] | None = None,
     method: Method | None = None,
     seed: int = 0,
     **options: Unpack[RunOptions],
 ) -> Ranking:
-    """Analyse each concept, and rank them on the KPCs that they share.
+    """Analyse each concept, and rank them on the named `kpcs`, or on all that they share.
 
     `by` is "cpk" (the worst KPC's; the default where they have limits), "joint_yield", "std" (the default
     otherwise) or "variation" (σ over the mean). The last two are averaged relative to the worst concept.
@@ -68,10 +90,13 @@ def compare(
         named = dict(zip(unique, studies, strict=True))
     if len(named) < 2:
         raise InputError("studies: there is nothing to compare; give two or more")
-    kpcs = [{kpc.name: kpc for kpc in study.kpcs} for study in named.values()]
-    if not (shared := [name for name in kpcs[0] if all(name in each for each in kpcs)]):
+    stated = [{kpc.name: kpc for kpc in study.kpcs} for study in named.values()]
+    if not (shared := [name for name in stated[0] if all(name in each for each in stated)]):
         raise InputError("studies: they share no KPC; give the same name to what they have in common")
-    limited = all(any(np.isfinite(each[name].limits).any() for name in shared) for each in kpcs)
+    for name in set(kpcs or ()) - set(shared):
+        raise InputError(f"kpcs: {name!r} is not in every study; {suggest(name, shared)}")
+    shared = list(kpcs or shared)
+    limited = all(any(np.isfinite(each[name].limits).any() for name in shared) for each in stated)
     by = by or ("cpk" if limited else "std")
     if by not in MEASURES:
         raise InputError(f"by: unknown {by!r}; {suggest(by, MEASURES)}")

@@ -28,7 +28,7 @@ class Design(Estimated):
 
     keys: ClassVar[tuple[str, ...]] = (
         *("tolerances", "nominals", "processes", "cost", "costs", "savings", "loss", "measure", "quality"),
-        *("kpcs", "joint_yield", "joint_yield_interval", "objectives", "meets_goal", "converged"),
+        *("kpcs", "joint_yield", "joint_yield_interval", "objectives", "meets_goal", "converged", "error"),
     )
 
     def __init__(
@@ -38,18 +38,17 @@ class Design(Estimated):
         statistics: Statistics,
         demands: Sequence[Demand],
         converged: bool,
+        error: float | None,
     ) -> None:
         self._space, self.parameters, self._statistics, self._demands = space, parameters, statistics, demands
-        study, self.converged, self.measure = space.study, converged, demands[0].key
+        study, self.converged, self.error, self.measure = space.study, converged, error, demands[0].key
         self._half_widths = np.array([parameter.half_width for parameter in parameters])
         self.tolerances = {parameter.name: parameter.half_width for parameter in parameters}
         self.nominals = {parameter.name: parameter.nominal for parameter in parameters}
         self.processes = space.pricing.processes(self._half_widths)
         self.costs = dict(zip(self.tolerances, space.pricing.costs(self._half_widths).tolist(), strict=True))
         self.cost = sum(self.costs.values())
-        self.kpcs = {
-            kpc.name: KPCResult(kpc, c, statistics, None, converged) for c, kpc in enumerate(study.kpcs)
-        }
+        self.kpcs = {kpc.name: KPCResult(kpc, c, self) for c, kpc in enumerate(study.kpcs)}
         #: The Taguchi loss of the KPCs that have a `loss_coefficient`.
         self.loss = sum(self.kpcs[kpc.name].loss or 0.0 for kpc in study.kpcs if kpc.loss_coefficient)
         means = statistics.moments[0][len(study.kpcs) :].tolist()
@@ -60,7 +59,6 @@ class Design(Estimated):
     def study(self) -> Study:
         """The study with this design's tolerances and nominals, to analyse or validate."""
         return replace(self._space.study, parameters=self.parameters)
-
 
     @cached_property
     def quality(self) -> float:

@@ -12,7 +12,7 @@ from pceq.arrays import Array
 from pceq.errors import ModelError
 from pceq.study.parameter import Parameter
 from pceq.synthesis.atlas import FRONT_ALLOWANCE, Atlas, Chart
-from pceq.synthesis.demands import Demand
+from pceq.synthesis.demands import Demand, Yield
 from pceq.synthesis.design import Design
 from pceq.synthesis.goal import Finder, Truth
 from pceq.synthesis.search import Search
@@ -43,10 +43,13 @@ class Designer:
             statistics = truth(start, "report")
             penned = self._penned(chart.search, start, ceiling)
             try:
-                passed = atlas.verify(chart, statistics.inputs, thorough=True)
-                if passed is chart and not (penned and attempts_left):
-                    return self._design(space.parameters(start), statistics, True)
-                better = passed if passed and not penned else atlas.localise(statistics.inputs)
+                passed = atlas.verify(
+                    chart, statistics.inputs, thorough=True, tails=isinstance(self.demands[0], Yield)
+                )
+                error_here = passed.error if passed and passed.chart is chart else None
+                better = None
+                if attempts_left and (penned or error_here is None):
+                    better = passed.chart if passed and not penned else atlas.localise(statistics.inputs)
             except ModelError as error:
                 blamed = atlas.blamed(error, statistics.inputs)
                 safer = atlas.drawn_back(start, blamed, 0.3)
@@ -55,9 +58,9 @@ class Designer:
                 self._given_up.append(error)
                 start, ceiling = safer, space.with_tolerances(ceiling, np.where(blamed, safer, ceiling))
                 continue
-            if better is None and passed is chart:
-                return self._design(space.parameters(start), statistics, True)
-            if better is None or not attempts_left:
+            if better is None and error_here is not None:
+                return self._design(space.parameters(start), statistics, error_here)
+            if better is None:
                 break
             chart, trust = better, trust * (1 if penned else 0.6)
         assert start is not None
@@ -71,7 +74,7 @@ class Designer:
             start = find(chart.search, self._truth(chart, 0.5), start)
             inputs = self.space.inputs_of(self.space.parameters(start))
             if passed := self.atlas.verify(chart, inputs, thorough=False):
-                return self._on(passed, self.space.parameters(start), True)
+                return self._on(passed.chart, self.space.parameters(start), passed.error)
             if local := self.atlas.localise(inputs):
                 self._confine(local, start, _TRUST / 5, self.space.upper)
                 chart, start = local, find(local.search, self._truth(local, 0.5), start)
@@ -87,7 +90,7 @@ class Designer:
         chart, parameters = self.atlas.charts[0], list(self.job.study.parameters)
         try:
             cheap = self.job.runner.model.vectorized
-            return self._checked(chart, parameters, localise=cheap) or self._on(chart, parameters, False)
+            return self._checked(chart, parameters, localise=cheap) or self._on(chart, parameters, None)
         except ModelError:
             return None
 
@@ -96,7 +99,7 @@ class Designer:
         passed = self.atlas.verify(chart, inputs, thorough=False)
         if passed is None and localise and (local := self.atlas.localise(inputs)):
             passed = self.atlas.verify(local, inputs, thorough=False)
-        return passed and self._on(passed, parameters, True)
+        return self._on(passed.chart, parameters, passed.error) if passed else None
 
     def _confine(self, chart: Chart, start: Array | None, trust: float, ceiling: Array) -> None:
         """A local chart is followed only so far in the nominals."""
@@ -131,7 +134,7 @@ class Designer:
         runs = min(atlas.left // (4 if find else 40), atlas.settings.budget(self.job.study))
         kinks = [rough.fit.error for rough in atlas.rough if rough.fit.obstacle == "roughness"]
         if runs < LEAST_SAMPLE or max(kinks, default=0) < 0.5 / np.sqrt(runs):
-            return self._on(chart, self.space.parameters(design), False)
+            return self._on(chart, self.space.parameters(design), None)
         accuracy = atlas.settings.accuracy * (1 if find else FRONT_ALLOWANCE)
         sampled: dict[bytes, tuple[Statistics, float]] = {}
 
@@ -144,15 +147,16 @@ class Designer:
         design = find(chart.search, truth, design) if find else design
         statistics = truth(design, "report")
         error = sampled.get(design.tobytes(), (None, np.inf))[1]
-        return self._design(self.space.parameters(design), statistics, error <= accuracy)
+        return self._design(self.space.parameters(design), statistics, error if error <= accuracy else None)
 
-    def _on(self, chart: Chart, parameters: list[Parameter], converged: bool) -> Design:
+    def _on(self, chart: Chart, parameters: list[Parameter], error: float | None) -> Design:
         statistics = SurfaceStatistics(chart.fit.surface, self.space.inputs_of(parameters), self.job.seed)
-        return self._design(parameters, statistics, converged)
+        return self._design(parameters, statistics, error)
 
-    def _design(self, parameters: list[Parameter], statistics: Statistics, converged: bool) -> Design:
+    def _design(self, parameters: list[Parameter], statistics: Statistics, error: float | None) -> Design:
+        """`error` is that of the check that it passed; None if it passed none."""
         demands = [*self.demands, *self.atlas.charts[0].search.constraints]
-        return Design(self.space, parameters, statistics, demands, converged)
+        return Design(self.space, parameters, statistics, demands, error is not None, error)
 
     def warnings(self, designs: Sequence[Design]) -> list[str]:
         """For a result that shows these designs."""

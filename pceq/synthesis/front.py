@@ -178,6 +178,12 @@ def _levels(search: Search, demand: Demand, count: int) -> Array:
     )
 
 
+def _useful_span(demand: Demand) -> tuple[float, float]:
+    """The qualities worth trading against objectives: from half the goal to twice it."""
+    goal = demand.goal or (3.0 if isinstance(demand, Yield) else 1.0)
+    return min(goal / 2, goal), max(2 * goal, goal + 0.1)
+
+
 def _scores(search: Search, demand: Demand, designs: Array) -> tuple[Array, Array]:
     """Cost, less quality and the objectives, all to minimise; and how far the constraints are broken."""
     designs = search.space.repaired(designs)
@@ -189,6 +195,9 @@ def _scores(search: Search, demand: Demand, designs: Array) -> tuple[Array, Arra
         mean[:, search.objectives] * search.signs,
     ]
     broken = [-constraint.values(mean, std).min(axis=1) for constraint in search.constraints]
+    if len(search.objectives):  # or the front would fill with designs that never work, or cost far too much
+        low, high = _useful_span(demand)
+        columns[1], broken = -np.minimum(quality, high), [*broken, low - quality]
     return np.column_stack(columns), np.max([np.zeros(len(designs)), *broken], axis=0)
 
 
@@ -234,9 +243,9 @@ def _plan(search: Search, demand: Demand, evolved: Array, count: int) -> list[tu
 def _polish(demand: Demand, level: float, search: Search, truth: Truth, start: Array | None) -> Array:
     held = search.with_constraints([] if start is None else search.no_worse_than(start))
     target = Target(demand, level)
-    design = search.cheapest(search.problem([target, *held], weighted=False), start)
+    design = search.cheapest(search.problem([target, *held]), start)
     if isinstance(demand, Yield) and (better := tilted(search, target, design, truth(design, "search"))):
-        design = search.cheapest(search.problem([better, *held], weighted=False), design)
+        design = search.cheapest(search.problem([better, *held]), design)
     return design
 
 
@@ -260,7 +269,8 @@ def _pareto(study: Study, designs: list[Design], include_loss: bool) -> list[Des
     )
     step[1] = 1e-12 if designs[0].measure == Yield.key else 1e-6
     return sorted(
-        (designs[row] for row in non_dominated(np.round(scores / step))), key=lambda design: design.cost
+        (designs[row] for row in non_dominated(np.round(scores / step))),
+        key=lambda design: (design.cost, design.quality),
     )
 
 

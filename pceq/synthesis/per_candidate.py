@@ -38,7 +38,9 @@ def search_per_candidate(
             except ModelError as error:
                 errors.append(error)
                 return np.nan
-            designs[key] = Design(space, parameters, estimate.statistics, demands, estimate.converged)
+            designs[key] = Design(
+                space, parameters, estimate.statistics, demands, estimate.converged, estimate.error
+            )
         return designs[key].quality
 
     def score(candidates: Array) -> tuple[Array, Array]:

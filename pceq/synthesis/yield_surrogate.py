@@ -1,6 +1,7 @@
 """Huang's allocator: a polynomial in the tolerances, fitted to sampled yields, stands in for the yield."""
 
 from collections.abc import Callable
+from copy import copy
 from itertools import combinations_with_replacement, pairwise
 
 import numpy as np
@@ -16,6 +17,7 @@ from pceq.synthesis.solver import Problem
 _CUBES, _TRIALS, _SAMPLES = 3, 30, 20_000  # the paper's settings
 _SIGNIFICANT = 0.05
 _MAX_SQUARED = 30
+_REFITS = 5
 
 
 class YieldSurrogate:
@@ -29,14 +31,23 @@ class YieldSurrogate:
         self.low, widest = np.exp(search.lower), np.exp(search.upper)
         corners = [widest - (widest - self.low) * cube / _CUBES for cube in range(_CUBES + 1)]
         for outer, inner in pairwise(corners):
-            self.high = outer
-            if (
-                self._yields(inner + (self.high - inner) * number_theoretic(_TRIALS, len(space))).max()
-                >= goal
-            ):
+            self.high, self._points, self._sampled = outer, np.zeros((0, len(space))), np.zeros(0)
+            if self._sample(inner, outer, _TRIALS).max() >= goal:
                 break
-        cube = number_theoretic(max(150, 2 * len(space) + 24), len(space))
-        self._fit(2 * cube - 1, self._yields(self.low + (self.high - self.low) * cube))
+        self._sample(self.low, self.high, max(150, 2 * len(space) + 24))
+
+    def _sample(self, low: Array, high: Array, count: int) -> Array:
+        """Add the yields at more number-theoretic points, which carry on the same sequence."""
+        cube = number_theoretic(len(self._points) + count, len(low))[-count:]
+        points = low + (high - low) * cube
+        self._points, self._sampled = (
+            np.vstack([self._points, points]),
+            np.append(self._sampled, self._yields(points)),
+        )
+        return self._sampled[-count:]
+
+    def _scaled(self, half_widths: Array) -> Array:
+        return 2 * (half_widths - self.low) / np.where(self.high > self.low, self.high - self.low, np.inf) - 1
 
     def _yields(self, half_widths: Array) -> Array:
         """Plain Monte Carlo; in the KPCs' own space where they are normal."""
@@ -94,21 +105,36 @@ class YieldSurrogate:
 
     def predict(self, design: Array) -> tuple[float, Array]:
         """The fitted yield, and its gradient."""
-        span = np.where(self.high > self.low, self.high - self.low, np.inf)
-        x = np.append(2 * (np.exp(design) - self.low) / span - 1, 1.0)
-        return float(x @ self._form @ x), ((self._form + self._form.T) @ x)[:-1] * 2 * np.exp(design) / span
+        x = np.append(self._scaled(np.exp(design)), 1.0)
+        rate = self._scaled(2 * np.exp(design)) - x[:-1]  # of x, by the log of the tolerance
+        return float(x @ self._form @ x), ((self._form + self._form.T) @ x)[:-1] * rate
 
     def allocate(self) -> Array:
-        """The least cost on the fit, with every tolerance that it left out at the cube's widest."""
+        """The least cost on the fit. As the paper allows, a fit that misses there gets more points near it."""
+        for _ in range(_REFITS):
+            self._fit(self._scaled(self._points), self._sampled)
+            design = self._solve()
+            best, reach = np.exp(design), (self.high - self.low) / 6
+            if abs(self._yields(best[None])[0] - self.predict(design)[0]) <= 0.1 * (1 - self.goal):
+                break
+            self._sample(
+                np.maximum(best - reach, self.low),
+                np.minimum(best + reach, self.high),
+                max(_TRIALS, len(best)),
+            )
+        return design
+
+    def _solve(self) -> Array:
+        """Every tolerance that the fit left out takes the cube's widest."""
 
         def slack(design: Array) -> tuple[Array, Callable[[Array], Array]]:
             value, gradient = self.predict(design)
             return np.array([value - self.goal]) / (1 - self.goal), lambda w: w * gradient / (1 - self.goal)
 
-        search, upper = self.search, np.log(self.high)
-        search.lower, search.upper = (
-            np.where(np.isin(np.arange(len(upper)), self.significant), search.lower, upper),
-            upper,
+        search = copy(self.search)
+        search.upper = np.log(self.high)
+        search.lower = np.where(
+            np.isin(np.arange(len(self.high)), self.significant), search.lower, search.upper
         )
         return search.cheapest(Problem(search.objective, slack))
 
