@@ -13,7 +13,8 @@ from pceq.arrays import Array
 #: is exact to round-off for smooth quantile functions.
 SCORES = np.linspace(-12, 12, 6001)
 _SCORE_WEIGHTS = np.exp(-(SCORES**2) / 2) / np.exp(-(SCORES**2) / 2).sum()
-_NESTED_NODES = 25
+_NESTED_DEGREE = 24
+_REACHABLE = 1e-12  # the weight at about 6.4σ
 
 
 class Marginal:
@@ -96,13 +97,25 @@ class Marginal:
     @cached_property
     def nested_nodes(self) -> Array:
         """Nodes of which any leading few interpolate well: the first ones, then weighted Leja points."""
-        nodes, usable = self._first_nodes(), self.weights > 1e-12
+        nodes, usable = self._first_nodes(), self.weights > _REACHABLE
         values, merit = self.values[usable], np.sqrt(self.weights[usable])
         merit = merit * np.abs(values[:, None] - nodes).prod(axis=1)
-        while len(nodes) < min(_NESTED_NODES, self.max_degree + 1) and merit.any():
+        while len(nodes) <= self.steady_degree and merit.any():
             nodes.append(values[np.argmax(merit)])
             merit = merit * np.abs(values - nodes[-1])
         return np.array(nodes)
+
+    @cached_property
+    def steady_degree(self) -> int:
+        """The highest degree whose polynomial lives where runs can go. A heavy tail keeps it low."""
+        top, usable = min(_NESTED_DEGREE, self.max_degree), self.weights > _REACHABLE
+        a, b = self.recurrence(top)
+        before, psi = np.zeros(1), np.sqrt(self.weights[usable])
+        for k in range(top):
+            before, psi = psi, ((self.values[usable] - a[k]) * psi - b[k] * before) / b[k + 1]
+            if psi @ psi < 0.3:
+                return k
+        return top
 
 
 class _Normal(Marginal):

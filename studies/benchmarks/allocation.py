@@ -46,7 +46,9 @@ def plain_nsga2(study):
             out["F"] = np.column_stack([cost, [-joint_yield(design) for design in x]])
 
     lower, upper = np.array([parameter.tol_range for parameter in parameters]).T
-    found = minimize(Tolerances(len(lower), 2, xl=lower, xu=upper), NSGA2(pop_size=100), ("n_gen", 200), seed=0)
+    found = minimize(
+        Tolerances(len(lower), 2, xl=lower, xu=upper), NSGA2(pop_size=100), ("n_gen", 200), seed=0
+    )
     best = np.argmin(np.where(-found.F[:, 1] >= study.goal.min_yield, found.F[:, 0], np.inf))
     return found.F[best, 0], dict(zip(study.model.inputs, found.X[best], strict=True))
 
@@ -61,7 +63,14 @@ def floor_pan():
     results["plain NSGA-II"] = timed(lambda: plain_nsga2(study))
     (least, _), quickest = results["yield"]
     for name, ((cost, tolerances), seconds) in results.items():
-        row(name, f"{cost:.1f}", f"{cost / least - 1:.1%}", confirmed(study, tolerances), seconds, seconds / quickest)
+        row(
+            name,
+            f"{cost:.1f}",
+            f"{cost / least - 1:.1%}",
+            confirmed(study, tolerances),
+            seconds,
+            seconds / quickest,
+        )
 
 
 def synthetic(count, kpcs):
@@ -69,15 +78,27 @@ def synthetic(count, kpcs):
     rng = np.random.default_rng(0)
     matrix = rng.standard_normal((kpcs, count)) * (rng.random((kpcs, count)) < 0.2)
     matrix += 0.3 * np.outer(rng.standard_normal(kpcs), rng.standard_normal(count))
-    model = pceq.models.Linear(matrix, inputs=[f"x{i}" for i in range(count)], outputs=[f"y{k}" for k in range(kpcs)])
+    model = pceq.models.Linear(
+        matrix, inputs=[f"x{i}" for i in range(count)], outputs=[f"y{k}" for k in range(kpcs)]
+    )
     costs = map(pceq.costs.ReciprocalPower, rng.uniform(0.5, 2, count))
-    parameters = [pceq.Parameter(n, 0, tol=0.15, tol_range=(0.02, 0.5), cost=c) for n, c in zip(model.inputs, costs, strict=True)]
+    parameters = [
+        pceq.Parameter(n, 0, tol=0.15, tol_range=(0.02, 0.5), cost=c)
+        for n, c in zip(model.inputs, costs, strict=True)
+    ]
     limits = 0.16 * np.linalg.norm(matrix, axis=1) * rng.uniform(0.9, 1.3, kpcs)
     bands = [pceq.KPC(name, lsl=-limit, usl=limit) for name, limit in zip(model.outputs, limits, strict=True)]
     study, allocate = pceq.Study(model, parameters, bands, pceq.Goal(min_yield=0.98)), pceq.allocate
     (design, seconds), megabytes = with_peak_memory(lambda: timed(lambda: allocate(study)))
     plain = timed(lambda: plain_yield(study, np.full(count, 0.15), rng), 3)[1]
-    row(f"{count:,} × {kpcs}", f"{design.joint_yield:.2%}", confirmed(study, design.tolerances), seconds, seconds / plain, round(megabytes))
+    row(
+        f"{count:,} × {kpcs}",
+        f"{design.joint_yield:.2%}",
+        confirmed(study, design.tolerances),
+        seconds,
+        seconds / plain,
+        round(megabytes),
+    )
 
 
 if __name__ == "__main__":
@@ -85,6 +106,13 @@ if __name__ == "__main__":
         synthetic(*map(int, sys.argv[1:]))
     else:
         floor_pan()
-        table("tolerances × KPCs", "reported yield", "Monte Carlo yield", "seconds", "in plain yield estimates", "peak MB")
+        table(
+            "tolerances × KPCs",
+            "reported yield",
+            "Monte Carlo yield",
+            "seconds",
+            "in plain yield estimates",
+            "peak MB",
+        )
         for size in ("215 61", "1200 390"):
             subprocess.run([sys.executable, __file__, *size.split()], check=True)

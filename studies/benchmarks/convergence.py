@@ -31,7 +31,13 @@ def cases():
     laws += [stats.uniform(low, high - low) for low, high in spans]
     twins = [ot.Normal(0.1, 0.0161812), ot.LogNormal(7.71, 1.0056), *(ot.Uniform(*span) for span in spans)]
     cube = stats.qmc.Sobol(8, rng=0).random(2**21).T + 2.0**-31
-    yield "borehole", borehole, laws, twins, borehole(*(law.ppf(u) for law, u in zip(laws, cube, strict=True))).std()
+    yield (
+        "borehole",
+        borehole,
+        laws,
+        twins,
+        borehole(*(law.ppf(u) for law, u in zip(laws, cube, strict=True))).std(),
+    )
     std = np.sqrt(49 / 8 + 0.1 * np.pi**4 / 5 + 0.01 * np.pi**8 / 18 + 0.5)
     laws, twins = [stats.uniform(-np.pi, 2 * np.pi)] * 3, [ot.Uniform(-np.pi, np.pi)] * 3
     yield "Ishigami", lambda a, b, c: np.sin(a) * (1 + 0.1 * c**4) + 7 * np.sin(b) ** 2, laws, twins, std
@@ -56,7 +62,9 @@ def by_openturns(function, twins, degree, seed):
         design = ot.LowDiscrepancyExperiment(ot.SobolSequence(), joint, size)
         design.setRandomize(True)
         x = design.generate()
-        algorithm = ot.FunctionalChaosAlgorithm(x, ot.Sample(function(*np.asarray(x).T)[:, None]), joint, strategy, selection)
+        algorithm = ot.FunctionalChaosAlgorithm(
+            x, ot.Sample(function(*np.asarray(x).T)[:, None]), joint, strategy, selection
+        )
         algorithm.run()
         yield size, np.sqrt(ot.FunctionalChaosRandomVector(algorithm.getResult()).getCovariance()[0, 0])
 
@@ -67,24 +75,37 @@ def runs_needed(ladders, std):
         runs, stds = np.array(list(ladder)).T
         from_here_on = np.maximum.accumulate(np.abs(stds / std - 1)[::-1])[::-1]
         needed.append([runs[from_here_on <= target].min(initial=np.inf) for target in TARGETS])
-    return " / ".join(f"{n:,.0f}" if np.isfinite(n) else f"over {runs[-1]:,.0f}" for n in np.median(needed, axis=0))
+    return " / ".join(
+        f"{n:,.0f}" if np.isfinite(n) else f"over {runs[-1]:,.0f}" for n in np.median(needed, axis=0)
+    )
 
 
 def adaptive(study, std):
+    """A result that is right but does not know it counts as never arriving."""
     cells = []
     for target in TARGETS:
         results = [pceq.analyze(study, method=pceq.Adaptive(accuracy=target), seed=seed) for seed in SEEDS]
-        assert all(result.converged and abs(result.kpcs["y"].std / std - 1) <= target for result in results)
-        cells.append(f"{np.median([result.model_runs for result in results]):,.0f}")
+        assert all(abs(result.kpcs["y"].std / std - 1) <= target for result in results)
+        runs = [result.model_runs if result.converged else np.inf for result in results]
+        cells.append(f"{np.median(runs):,.0f}")
     return " / ".join(cells)
 
 
 def main():
     ot.Log.Show(ot.Log.NONE)
-    table("runs to 1% / 0.1%", "Adaptive, checks included", "SparseGrid", "Regression, sparse", "MonteCarlo", "OpenTURNS, sparse")
+    table(
+        "runs to 1% / 0.1%",
+        "Adaptive, checks included",
+        "SparseGrid",
+        "Regression, sparse",
+        "MonteCarlo",
+        "OpenTURNS, sparse",
+    )
     for name, function, laws, twins, std in cases():
         model = pceq.models.Function(lambda function=function, **x: function(*x.values()), vectorized=True)
-        study = pceq.Study(model, [pceq.Parameter(f"x{i}", distribution=law) for i, law in enumerate(laws)], [pceq.KPC("y")])
+        study = pceq.Study(
+            model, [pceq.Parameter(f"x{i}", distribution=law) for i, law in enumerate(laws)], [pceq.KPC("y")]
+        )
         degree = 12 if len(laws) == 3 else 4
         grids = [pceq.SparseGrid(level, growth="odd") for level in range(1, 8 if len(laws) == 3 else 5)]
         fits = [pceq.Regression(degree, sparse=True, runs=size) for size in SIZES]
@@ -93,7 +114,10 @@ def main():
             name,
             adaptive(study, std),
             runs_needed([by_pceq(study, grids, 0)], std),
-            *(runs_needed([by_pceq(study, ladder, seed) for seed in SEEDS], std) for ladder in (fits, samples)),
+            *(
+                runs_needed([by_pceq(study, ladder, seed) for seed in SEEDS], std)
+                for ladder in (fits, samples)
+            ),
             runs_needed([by_openturns(function, twins, degree, seed) for seed in SEEDS], std),
         )
 

@@ -21,7 +21,9 @@ def model(x):
 def by_pceq(count):
     function = pceq.models.Function(lambda **x: model(np.array([*x.values()]).T), vectorized=True)
     parameters = [pceq.Parameter(f"x{i}", 0, sigma=1) for i in range(count)]
-    result = pceq.analyze(pceq.Study(function, parameters, [pceq.KPC("y")]), method=pceq.SparseGrid(2, growth="linear"))
+    result = pceq.analyze(
+        pceq.Study(function, parameters, [pceq.KPC("y")]), method=pceq.SparseGrid(2, growth="linear")
+    )
     return result.kpcs["y"].std, result.model_runs, result.expansion
 
 
@@ -31,10 +33,16 @@ def by_openturns(count):
     nodes, weights = ot.SmolyakExperiment(rules, 3).generateWithWeights()  # it counts levels from 1
     basis = ot.OrthogonalProductPolynomialFactory([ot.HermiteFactory()] * count)
     terms = basis.getEnumerateFunction().getBasisSizeFromTotalDegree(2)
-    algorithm = ot.IntegrationExpansion(nodes, weights, ot.Sample(model(np.asarray(nodes))[:, None]), joint, basis, terms)
+    algorithm = ot.IntegrationExpansion(
+        nodes, weights, ot.Sample(model(np.asarray(nodes))[:, None]), joint, basis, terms
+    )
     algorithm.run()
     result = algorithm.getResult()
-    return np.sqrt(ot.FunctionalChaosRandomVector(result).getCovariance()[0, 0]), len(nodes), result.getMetaModel()
+    return (
+        np.sqrt(ot.FunctionalChaosRandomVector(result).getCovariance()[0, 0]),
+        len(nodes),
+        result.getMetaModel(),
+    )
 
 
 def by_chaospy(count):
@@ -50,7 +58,9 @@ def by_chaospy(count):
 def chaospy_apart(count, seconds):
     """In a process of its own, which can be stopped."""
     try:
-        done = subprocess.run([sys.executable, __file__, str(count)], capture_output=True, text=True, timeout=seconds)
+        done = subprocess.run(
+            [sys.executable, __file__, str(count)], capture_output=True, text=True, timeout=seconds
+        )
     except subprocess.TimeoutExpired:
         return None, f"stopped after {seconds} s"
     if done.returncode:
@@ -66,7 +76,15 @@ def main():
         (std, nodes, theirs), other = timed(lambda count=count: by_openturns(count), 3 if count < 63 else 1)
         row(count, "OpenTURNS", nodes, f"{std:.6f}", other, other / seconds)
         figures, excuse = chaospy_apart(count, 120)
-        row(count, "chaospy", *((int(figures[1]), f"{figures[0]:.6f}", figures[2], figures[2] / seconds) if figures else ("", "", excuse, "")))
+        row(
+            count,
+            "chaospy",
+            *(
+                (int(figures[1]), f"{figures[0]:.6f}", figures[2], figures[2] / seconds)
+                if figures
+                else ("", "", excuse, "")
+            ),
+        )
 
     x = np.random.default_rng(0).standard_normal((POINTS, 63))
     sample = ot.Sample(x)
@@ -79,7 +97,10 @@ def main():
     commands = {"pceq --help": ["-m", "pceq", "--help"], "import scipy.stats": ["-c", "import scipy.stats"]}
     table("start-up", "seconds")
     for name, words in commands.items():
-        row(f"`{name}`", timed(lambda words=words: subprocess.run([sys.executable, *words], capture_output=True), 5)[1])
+        row(
+            f"`{name}`",
+            timed(lambda words=words: subprocess.run([sys.executable, *words], capture_output=True), 5)[1],
+        )
 
 
 if __name__ == "__main__":

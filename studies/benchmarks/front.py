@@ -20,17 +20,31 @@ def truth(design):
 
 
 def main():
-    bare = timed(lambda: minimize(get_problem("zdt1", n_var=8), NSGA2(pop_size=100), ("n_gen", 200), seed=0), 3)[1]
+    bare = timed(
+        lambda: minimize(get_problem("zdt1", n_var=8), NSGA2(pop_size=100), ("n_gen", 200), seed=0), 3
+    )[1]
     table("scheme", "runs", "seconds", "times a bare NSGA-II", "worst σ error", "cost at equal Cpm")
     for name, reuse in (("one expansion", True), ("a grid per candidate", False)):
-        fronts, times = zip(*(timed(lambda s=s, reuse=reuse: pceq.optimize(STUDY, reuse=reuse, seed=s)) for s in SEEDS), strict=True)
+        fronts, times = zip(
+            *(timed(lambda s=s, reuse=reuse: pceq.optimize(STUDY, reuse=reuse, seed=s)) for s in SEEDS),
+            strict=True,
+        )
         error = max(abs(d.kpcs["torque"].std / truth(d).std - 1) for front in fronts for d in front.designs)
         # Each front's chosen design against the least cost for the Cpm that it truly has.
-        least = [pceq.allocate(replace(STUDY, goal=pceq.Goal(min_cpm=truth(f.chosen).cpm))).cost for f in fronts]
+        least = [
+            pceq.allocate(replace(STUDY, goal=pceq.Goal(min_cpm=truth(f.chosen).cpm))).cost for f in fronts
+        ]
         excess = np.array([front.chosen.cost for front in fronts]) / least - 1
         runs = [front.model_runs for front in fronts]
         seconds = float(np.median(times))
-        row(name, f"{min(runs):,} to {max(runs):,}", seconds, seconds / bare, f"{error:.2%}", f"{excess.min():+.1%} to {excess.max():+.1%}")
+        row(
+            name,
+            f"{min(runs):,} to {max(runs):,}",
+            seconds,
+            seconds / bare,
+            f"{error:.2%}",
+            f"{excess.min():+.1%} to {excess.max():+.1%}",
+        )
     row("bare NSGA-II, 100 × 200 on ZDT1", "", bare, 1, "", "")
 
 

@@ -40,5 +40,12 @@ def table(*header):
 
 
 def row(*cells):
-    shown = (f"{c:,.0f}" if isinstance(c, int | float) and abs(c) >= 1000 else f"{c:.3g}" if isinstance(c, float) else str(c) for c in cells)
+    shown = (
+        f"{c:,.0f}"
+        if isinstance(c, int | float) and abs(c) >= 1000
+        else f"{c:.3g}"
+        if isinstance(c, float)
+        else str(c)
+        for c in cells
+    )
     print("| " + " | ".join(shown) + " |", flush=True)

@@ -30,13 +30,29 @@ def measure(count, kpcs):
     (result, seconds, tails), megabytes = with_peak_memory(work)
     exact = np.sqrt((slopes**2).sum(axis=1) + 0.05**2 * (2 + (np.arange(kpcs) < 5)))
     error = np.abs([kpc.std for kpc in result.kpcs.values()] / exact - 1).max()
-    row(f"{count:,} × {kpcs}", result.model_runs, result.converged, f"{error:.3%}", seconds, tails, round(megabytes))
+    row(
+        f"{count:,} × {kpcs}",
+        result.model_runs,
+        result.converged,
+        f"{error:.3%}",
+        seconds,
+        tails,
+        round(megabytes),
+    )
 
 
 if __name__ == "__main__":
     if len(sys.argv) > 1:
         measure(*map(int, sys.argv[1:]))
     else:
-        table("parameters × KPCs", "runs", "converged", "worst σ error", "analysis (s)", "ppm and yield (s)", "peak MB")
+        table(
+            "parameters × KPCs",
+            "runs",
+            "converged",
+            "worst σ error",
+            "analysis (s)",
+            "ppm and yield (s)",
+            "peak MB",
+        )
         for size in ("100 10", "1000 100", "10000 100"):
             subprocess.run([sys.executable, __file__, *size.split()], check=True)

@@ -57,9 +57,14 @@ def test_concepts_are_ranked_by_robustness():
 
 
 def test_a_front_with_an_objective_and_no_cost_is_polished():
-    parameters = [Parameter("hole", 11, sigma=0.1, nominal_range=(10, 12)), Parameter("pin", 10, sigma=0.1, nominal_range=(9, 10))]
+    parameters = [
+        Parameter("hole", 11, sigma=0.1, nominal_range=(10, 12)),
+        Parameter("pin", 10, sigma=0.1, nominal_range=(9, 10)),
+    ]
     kpcs = [KPC("play", lsl=0), KPC("pin", lsl=9)]
-    study = Study(Expression({"play": "hole - pin"}), parameters, kpcs, Goal(min_cpk=3), objectives=[Objective("hole")])
+    study = Study(
+        Expression({"play": "hole - pin"}), parameters, kpcs, Goal(min_cpk=3), objectives=[Objective("hole")]
+    )
     designs = pceq.optimize(study, designs=6).designs
     assert len(designs) > 3
     for design in designs:

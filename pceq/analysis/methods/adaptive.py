@@ -153,7 +153,9 @@ class _Refinement:
             if best is None or misfit.error < best.error:
                 best = self.fit(surface, misfit)
             self.history.append((added, best.error))
-            if not probed and added >= 16 and self.slow(0.7) and self.left >= 40:
+            # Close to the goal, another batch is a better buy than a probe for noise.
+            suspect = added >= (16 if best.error > 4 * accuracy else 48) and self.slow(0.7)
+            if suspect and not probed and self.left >= 40:
                 probed, noise = True, checks.noise()
                 if noise[misfit.worst] / misfit.scale[misfit.worst] > max(best.error / 12, accuracy / 5):
                     return self.through_noise(noise)

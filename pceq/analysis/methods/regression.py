@@ -92,7 +92,7 @@ class Regression(Method):
 
 def _basis(marginals: Sequence[Marginal], degree: int, interactions: int | None = None) -> Basis:
     terms = total_degree(len(marginals), degree, interactions)
-    tops = np.array([marginal.max_degree for marginal in marginals] or [0])
+    tops = np.array([marginal.steady_degree for marginal in marginals] or [0])
     return Basis.of(terms[(terms % STRIDE <= tops[terms // STRIDE]).all(axis=1)], marginals)
 
 
