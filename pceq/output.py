@@ -7,7 +7,8 @@ from pceq.analysis.analyze import Analysis
 from pceq.analysis.validate import Validation
 from pceq.errors import InputError
 from pceq.files.export import Rows, write_csv, write_json, write_xlsx
-from pceq.report.contents import document, front_rows
+from pceq.report.contents import document
+from pceq.report.designs import front_rows
 from pceq.report.page import page, render
 from pceq.synthesis.allocate import Allocation
 from pceq.synthesis.explore import Exploration
@@ -44,6 +45,7 @@ def write_report(result: Any, folder: str | Path, *, validation: Validation | No
         write_xlsx(folder / "tables.xlsx", [("Verdict", summary), *sheets])
     except OSError as error:
         raise InputError(
-            f"{error.filename or folder}: cannot be written ({error.strerror}); close it, or choose another folder"
+            f"{error.filename or folder}: cannot be written ({error.strerror}); "
+            "close it, or choose another folder"
         ) from None
     return folder / "report.html"

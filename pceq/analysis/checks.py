@@ -134,7 +134,7 @@ class Checks:
         return Misfit(np.maximum(errors, tail), rms, float(tail.max()), scale, missed / scale)
 
     def noise(self) -> Array:
-        """(columns,): the model's scatter, from second differences over steps too short for any real curve."""
+        """(columns,): the model's scatter, from second differences over very short steps."""
         middles = np.flatnonzero(self._kinds == "typical")[:5]
         # Towards the centre first, so that a bounded variable stays within its bounds.
         steps = -0.04 * np.sign(self.points[middles]) * self._rng.uniform(0.5, 1, self.points[middles].shape)

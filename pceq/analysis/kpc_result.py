@@ -59,7 +59,7 @@ class KPCResult(Result):
 
     @property
     def loss(self) -> float | None:
-        """The expected Taguchi loss; with no `loss_coefficient`, the mean squared distance from the target."""
+        """The Taguchi loss; with no `loss_coefficient`, the mean squared distance from the target."""
         if self.target is None:
             return None
         coefficient = 1.0 if self._kpc.loss_coefficient is None else self._kpc.loss_coefficient
@@ -102,7 +102,7 @@ class KPCResult(Result):
 
     @property
     def ppm_interval(self) -> tuple[float, float] | None:
-        """The 95% interval of the sampling behind `ppm`, widened by the expansion's error if that is known."""
+        """The 95% interval of the sampling behind `ppm`, widened by the expansion's error if known."""
         if not self._sides:
             return None
         low, high = (1e6 * widened(self._statistics.rejects.intervals[self._column], self._error)).tolist()

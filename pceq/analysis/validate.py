@@ -77,7 +77,8 @@ class Validation(Result):
             f"or {100 * tolerance:g}% of σ."
             if self.passed
             else f"Monte Carlo disagrees, by more than sampling noise explains, on {', '.join(faults[:6])}"
-            f"{' and more' * (len(faults) > 6)}. Do not use the estimate; try the adaptive method at a finer accuracy."
+            f"{' and more' * (len(faults) > 6)}. Do not use the estimate; "
+            "try the adaptive method at a finer accuracy."
         )
 
 

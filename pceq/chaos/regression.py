@@ -42,10 +42,12 @@ def _solve(matrix: Array, values: Array) -> tuple[Array, Array]:
     projected = q.T @ (values - offset)
     coefficients = solve_triangular(r, projected) / norms[:, None]
     coefficients[0] += offset
+    # Chapelle's correction: a fit is also uncertain where there are no points.
+    unseen = np.sqrt(1 + np.sum((solve_triangular(r, np.eye(len(r))) / norms[:, None]) ** 2))
     free = 1 - np.einsum("nt,nt->n", q, q)[:, None]
     # A point that alone decides a term is not checked by the others.
     return coefficients, np.where(
-        free > 1e-9, (values - offset - q @ projected) / np.maximum(free, 1e-9), np.inf
+        free > 1e-9, unseen * (values - offset - q @ projected) / np.maximum(free, 1e-9), np.inf
     )
 
 
@@ -59,8 +61,7 @@ def _select(matrix: Array, values: Array) -> list[int]:
     most = max(min(candidates, 2 * count // 3), 1)
     frame = np.empty((most, count))
     residual, free = values - np.median(values), np.ones(count)
-    full = np.einsum("nt,nt->t", matrix, matrix)
-    left = full.copy()  # each candidate's squared length outside the span so far
+    left = np.einsum("nt,nt->t", matrix, matrix)  # each candidate's squared length outside the span so far
     chosen: list[int] = []
     best, best_size, term, floor = np.inf, 1, 0, 1e-26 * np.mean(residual**2)
     while True:
@@ -76,7 +77,8 @@ def _select(matrix: Array, values: Array) -> list[int]:
         if error < best:
             best, best_size = error, size + 1
         left -= (direction @ matrix) ** 2
-        usable = left > 1e-8 * full
+        # A term that is small at every point would put its variance where nothing checks it.
+        usable = left > 0.05 * count
         if size + 1 == most or best <= floor or size > 1.3 * best_size + 10 or not usable.any():
             return chosen[:best_size]
         term = int(np.argmax(np.where(usable, (residual @ matrix) ** 2 / np.where(usable, left, 1), -1)))

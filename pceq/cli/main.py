@@ -193,7 +193,8 @@ def allocate(
     method: Annotated[
         str | None,
         Option(
-            help="yield, worst-case, rss, ellipsoid, multi-1, multi-1.5, multi-2, yield-surrogate; or all, side by side."
+            help="yield, worst-case, rss, ellipsoid, multi-1, multi-1.5, multi-2, "
+            "yield-surrogate; or all, side by side."
         ),
     ] = None,
     include_loss: IncludeLoss = False,
@@ -324,7 +325,7 @@ def main() -> None:
         sys.exit(2 if isinstance(error, InputError) else 1)
     except OSError as error:
         say(
-            f"error: {error.filename or 'a file'}: {error.strerror or error}; check the path and its permissions",
+            f"error: {error.filename or 'a file'}: {error.strerror or error}; check the path",
             "red",
         )
         sys.exit(2)

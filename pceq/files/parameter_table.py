@@ -90,9 +90,8 @@ def _cost(table: dict[str, Any], folder: Path, place: str) -> costs.Cost:
     keys = dict(table)
     kind, kinds = keys.pop("type", None), [*_CURVES, "python"]
     if kind not in kinds:
-        raise InputError(
-            f"{place}.type: {'missing' if kind is None else f'unknown {kind!r}'}; {suggest(kind or '', kinds)}"
-        )
+        fault = "missing" if kind is None else f"unknown {kind!r}"
+        raise InputError(f"{place}.type: {fault}; {suggest(kind or '', kinds)}")
     if kind == "python":
         return load_object(parse(_Function, keys, place).function, folder, f"{place}.function")
     curve = _CURVES[kind]

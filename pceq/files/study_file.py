@@ -133,10 +133,9 @@ def _read_toml(path: Path) -> dict[str, Any]:
         }
         line = str(error).partition("at line ")[2].partition(",")[0]
         written = text.split("\n")[int(line) - 1] if line.isdigit() else ""
-        hint = next((hint for signs, hint in hints.items() if any(sign in written for sign in signs)), None)
-        raise InputError(
-            f'{path}: not valid TOML: {error}; {hint or """write key = 0.1, key = "text" or key = [low, high]"""}'
-        ) from None
+        found = [hint for signs, hint in hints.items() if any(sign in written for sign in signs)]
+        mend = found[0] if found else 'write key = 0.1, key = "text" or key = [low, high]'
+        raise InputError(f"{path}: not valid TOML: {error}; {mend}") from None
 
 
 def _from_toml(path: Path) -> Study:

@@ -82,7 +82,7 @@ class GaussianYield:
         counts = np.bincount(sides, minlength=len(density))
         chance = (np.bincount(sides, passing, len(density)) + passing.mean()) / (counts + 1)
         weight = self._sign * density / self._std[self._response]
-        # The mean position on each limit: known along its normal, and sampled about the mean chance across it.
+        # The mean position on each limit: known along its normal, and sampled across it.
         centres = (self._sign * index)[:, None] * self._correlation[self._response]
         excess = (passing - chance[sides]) / counts[sides]
         across = csr_array((excess, (sides, np.arange(len(sides)))), shape=(len(density), len(sides)))

@@ -12,7 +12,7 @@ _TONES = {"good": "bold green", "bad": "bold red", "plain": "bold"}
 
 
 def show(document: Document, console: Console) -> None:
-    """The tables, then the verdict, where the eye ends up. Everything goes through Text, so none is markup."""
+    """The tables, then the verdict, where the eye ends up. As Text, none of it is markup."""
     console.print(Text(printable(document.title), "bold underline"))
     for table in document.tables:
         if table.brief != 0:

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Unpack
 
-import numpy as np
 from scipy.special import ndtr
 
 from pceq.analysis.analyze import study_warnings
@@ -73,11 +72,11 @@ class Allocation(Design):
         self.blockers = blockers(design) if self.meets_goal is False else {}
         self.reason = None
         if not held:
-            self.reason = f"even the tightest tolerances do not satisfy the {method} rule; widen tol_range or the limits."
+            self.reason = f"no tolerances in range satisfy the {method} rule; widen tol_range or the limits."
         elif self.meets_goal is False and method in ("yield", "goal"):
             self.reason = shortfall(design)
         elif self.meets_goal is False:
-            self.reason = f'the {method} rule is satisfied, but its design does not meet the goal; use the method "yield".'
+            self.reason = f'the {method} rule holds, but its design does not meet the goal; use "yield".'
         self.warnings += [self.reason] if self.reason and self.feasible else []
         self.reliability = self.yield_bounds = None
         if method in _BALL_RULES and isinstance(self._statistics, SurfaceStatistics):

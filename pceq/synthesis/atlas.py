@@ -128,7 +128,7 @@ class Atlas:
         return variables
 
     def drawn_back(self, design: Array, blamed: Array, step: float) -> Array:
-        """With the blamed tolerances tighter by `step` in their logs, and such nominals halfway to today's."""
+        """With the blamed tolerances tighter by `step` in log, and such nominals halfway to today's."""
         space = self.space
         safer = space.with_tolerances((design + space.today) / 2, np.maximum(design - step, space.lower))
         return np.where(blamed, safer, design)

@@ -126,7 +126,7 @@ def shortfall(design: Design) -> str:
             faults.append(f"the best {demand.label} in reach is {best:.6g}, not {goal:.6g}")
     if not faults:
         limit = study.goal.max_cost if study.goal else None
-        return f"the least cost for the goal is {design.cost:.6g}, above max_cost {limit:g}; raise that, or ask for less."
+        return f"the least cost for the goal is {design.cost:.6g}, above max_cost {limit:g}; raise that."
     free = {parameter.name for parameter in study.parameters if parameter.tol_range}
     causes = []
     for name, parameters in list(blockers(design).items())[:5]:
@@ -139,4 +139,5 @@ def shortfall(design: Design) -> str:
         if off_target or (kpc.cpk is not None and kpc.cpk <= 0):
             parts.insert(0, f"its mean of {kpc.mean:.6g}, which is off centre")
         causes.append(f" {name} is held back by {', '.join(parts)}.")
-    return f"{'; '.join(faults)}.{''.join(causes)} Widen tol_range or the limits, move a nominal, or ask for less."
+    mend = "Widen tol_range or the limits, move a nominal, or ask for less."
+    return f"{'; '.join(faults)}.{''.join(causes)} {mend}"

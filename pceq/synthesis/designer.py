@@ -179,6 +179,7 @@ class Designer:
             warnings += causes
         elif atlas.rough:
             warnings.append(
-                "no polynomial fits some designs, so they were measured by sampling the model; cheaper ones may exist"
+                "no polynomial fits some designs, so they were measured by sampling the model; "
+                "cheaper ones may exist"
             )
         return warnings

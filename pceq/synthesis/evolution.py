@@ -16,7 +16,7 @@ def evolve(
     generations: int,
     seed: int,
 ) -> Array:
-    """The last population. `score` gives (population, k) objectives to minimise, and a violation (≤ 0 is none)."""
+    """The last population. `score` gives (population, k) objectives to minimise, and each one's violation."""
     from pymoo.algorithms.moo.nsga2 import NSGA2
     from pymoo.core.problem import Problem
     from pymoo.optimize import minimize

@@ -29,7 +29,7 @@ class Trial:
 
 
 class Exploration(Result):
-    """`feasible` trials keep every constraint and KPC limit; of those, no other beats a `non_dominated` one."""
+    """`feasible` trials keep every constraint and KPC limit; none beats a `non_dominated` one."""
 
     keys = (
         "trials",

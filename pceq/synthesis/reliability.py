@@ -1,8 +1,8 @@
 """The published allocators that keep a region of the inputs inside the limits, on any surface.
 
-Worst case keeps the box of tolerance bands inside; RSS, the ellipsoid in that box, on the tangent plane. Shiu's
-ellipsoid and Lee and Woo's rules keep a ball of normal scores inside, which is to say that every Hasofer–Lind
-index is at least its radius.
+Worst case keeps the box of tolerance bands inside; RSS, the ellipsoid in that box, on the tangent plane.
+Shiu's ellipsoid and Lee and Woo's rules keep a ball of normal scores inside, which is to say that every
+Hasofer–Lind index is at least its radius.
 """
 
 from collections.abc import Callable
@@ -27,7 +27,7 @@ def radius(rule: str, goal: float, variables: int, limits: int) -> float:
 
 
 class Containment:
-    """Each limit's margin at the centre over the region's reach towards it. `ball` is None for a band rule."""
+    """Each limit's margin at the centre over the region's reach towards it. A band rule has no `ball`."""
 
     def __init__(self, search: Search, rule: str, ball: float | None) -> None:
         self.search, self.rule, self.ball = search, rule, ball

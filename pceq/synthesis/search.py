@@ -31,7 +31,7 @@ class Target:
 
 
 class Search:
-    """It minimises the cost, with the Taguchi loss if `include_loss`, and the weighted objectives if asked."""
+    """It minimises the cost and the weighted objectives, with the Taguchi loss if `include_loss`."""
 
     def __init__(self, space: Space, surface: Surface, seed: int, include_loss: bool) -> None:
         self.space, self.surface, self.seed = space, surface, seed

@@ -25,7 +25,8 @@ class YieldSurrogate:
         space = search.space
         if space.tolerances < len(space) or search.constraints:
             raise InputError(
-                'method: "yield-surrogate" moves tolerances only; remove nominal_range and constraints, or use "yield"'
+                'method: "yield-surrogate" moves tolerances only; '
+                'remove nominal_range and constraints, or use "yield"'
             )
         self.search, self.goal, self.rng = search, goal, stream(search.seed, "yield surrogate")
         self.low, widest = np.exp(search.lower), np.exp(search.upper)
@@ -110,7 +111,7 @@ class YieldSurrogate:
         return float(x @ self._form @ x), ((self._form + self._form.T) @ x)[:-1] * rate
 
     def allocate(self) -> Array:
-        """The least cost on the fit. As the paper allows, a fit that misses there gets more points near it."""
+        """The least cost on the fit. As the paper allows, one that misses gets more points there."""
         for _ in range(_REFITS):
             self._fit(self._scaled(self._points), self._sampled)
             design = self._solve()

@@ -1,4 +1,4 @@
-"""Allocation for a joint yield: on the floor pan beside its rivals, and on synthetic models of a car body's size."""
+"""Allocation for a joint yield: on the floor pan beside its rivals, and on large synthetic models."""
 
 import subprocess
 import sys

@@ -154,3 +154,15 @@ def test_paired_points_show_an_error_that_is_within_the_sampling_interval():
     study = Study(Expression({"y": "a + 0.3 * (a - 1) * ((b - 1) / 0.1)^2 / 10"}), TRIO, [KPC("y")])
     check = validate(study, samples=500, method=pceq.SparseGrid(1))  # 3% low in σ, where the interval is ±6%
     assert not check.passed
+
+
+@pytest.mark.parametrize(
+    "method", [Regression(3, oversampling=10), Regression(3, sparse=True, runs=200), None]
+)
+@pytest.mark.parametrize("seed", range(5))
+def test_variance_hidden_in_a_heavy_tail_is_not_called_converged(method, seed):
+    parameters = [Parameter("r", distribution=stats.lognorm(1)), Parameter("z", 0, sigma=1)]
+    result = analyze(
+        Study(lambda r, z: z + 0.01 * np.log(r), parameters, [KPC("y")]), method=method, seed=seed
+    )
+    assert not result.converged or result.kpcs["y"].std == pytest.approx(np.sqrt(1.0001), rel=5e-3)

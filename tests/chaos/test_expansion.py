@@ -83,9 +83,9 @@ def test_a_newer_or_damaged_file_is_refused(expansion, tmp_path, change, message
 
 def test_chaospy_gets_the_same_polynomial(expansion):
     import_chaospy()
-    assert expansion.to_chaospy(standardised=False)(*POINTS[:20].T).T == pytest.approx(VALUES[:20], abs=1e-8)
+    assert pytest.approx(VALUES[:20], abs=1e-8) == expansion.to_chaospy(standardised=False)(*POINTS[:20].T).T
     standardised = POINTS[:20].copy()
     standardised[:, expansion.columns] = (
         standardised[:, expansion.columns] - expansion.centre
     ) / expansion.scale
-    assert expansion.to_chaospy()(*standardised.T).T == pytest.approx(VALUES[:20], abs=1e-8)
+    assert pytest.approx(VALUES[:20], abs=1e-8) == expansion.to_chaospy()(*standardised.T).T

@@ -187,7 +187,8 @@ def test_what_a_model_prints_does_not_spoil_the_json(run_pceq, tmp_path):
 
 
 def test_help_imports_nothing_heavy():
-    code = "import sys, pceq.cli.main; print(sorted({'numpy', 'scipy', 'pydantic', 'matplotlib'} & set(sys.modules)))"
+    heavy = {"numpy", "scipy", "pydantic", "matplotlib"}
+    code = f"import sys, pceq.cli.main; print(sorted({heavy} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.strip() == "[]"
 
 

@@ -166,7 +166,8 @@ def test_distributions_and_costs_from_data(tmp_path):
     text = STUDY.replace("nominal = 55\ntol = 0.3", 'distribution = { file = "hubs.csv", column = "size" }')
     text = text.replace(
         "sigma = 0.1",
-        'distribution = { scipy = "gamma", a = 4, loc = 55, scale = 0.25 }\ncost = { type = "reciprocal_power", quotes = "prices.csv" }',
+        'distribution = { scipy = "gamma", a = 4, loc = 55, scale = 0.25 }\n'
+        'cost = { type = "reciprocal_power", quotes = "prices.csv" }',
     )
     study = load(tmp_path, text)
     gap = pceq.analyze(study).kpcs["gap"]

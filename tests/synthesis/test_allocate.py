@@ -166,12 +166,24 @@ def test_process_choice_is_the_best_of_all_combinations(seed):
 def test_process_choice_with_curves_beats_a_fine_enumeration(seed):
     rng = np.random.default_rng(seed)
     parameters = [
-        Parameter(name, 0, processes=[
-            Process("fine", cost=costs.ReciprocalPower(rng.uniform(0.02, 0.1), fixed=rng.uniform(2, 5)), tol_range=(0.01, 0.1)),
-            Process("coarse", cost=costs.Exponential(rng.uniform(2, 4), 4), tol_range=(rng.uniform(0.08, 0.16), 0.4)),
-        ])
+        Parameter(
+            name,
+            0,
+            processes=[
+                Process(
+                    "fine",
+                    cost=costs.ReciprocalPower(rng.uniform(0.02, 0.1), fixed=rng.uniform(2, 5)),
+                    tol_range=(0.01, 0.1),
+                ),
+                Process(
+                    "coarse",
+                    cost=costs.Exponential(rng.uniform(2, 4), 4),
+                    tol_range=(rng.uniform(0.08, 0.16), 0.4),
+                ),
+            ],
+        )
         for name in "abc"
-    ]  # fmt: skip
+    ]
     grid = np.linspace(0.01, 0.4, 157)
     prices = [
         np.min(

@@ -53,12 +53,12 @@ class MonteCarlo(Method):
         error = 1.96 * max(np.sqrt(max(kurtosis - 1, 0) / 4), kurtosis > 1) / np.sqrt(count)
         if count >= 30 and error <= self.accuracy:
             return Estimate(statistics, not job.failures, (), float(error))
-        warning = f"{count:,} samples give the mean and σ only to ±{error:.1%} of σ; take more, or use the adaptive method"
+        warning = f"{count:,} samples give the mean and σ only to ±{error:.1%} of σ; take more samples"
         return Estimate(statistics, False, (warning,), float(error))
 
 
 def sample_until(job: Job, accuracy: float, budget: int) -> tuple[SampleStatistics, float]:
-    """Scrambled Sobol sets until their scatter shows `accuracy`, or `budget` runs are spent; and the error."""
+    """Scrambled Sobol sets until they show `accuracy`, or `budget` runs are spent; and the error."""
     size = min(2 ** int(np.log2(budget / _REPLICATES)), 4096)
     rng, normals, values = job.rng("Sobol sets"), list[Array](), list[Array]()
     error = np.inf

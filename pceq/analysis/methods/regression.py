@@ -62,7 +62,8 @@ class Regression(Method):
         count = self.planned_runs(job.study)[0] if points is None else len(points)
         if count * terms > MAX_MATRIX or self.degree > 30:
             raise InputError(
-                f"method: {terms:,} terms on {count:,} runs is too large; lower the degree, or use the adaptive method"
+                f"method: {terms:,} terms on {count:,} runs is too large; "
+                "lower the degree, or use the adaptive method"
             )
         if count < (3 if self.sparse else terms):
             raise InputError(
@@ -76,7 +77,8 @@ class Regression(Method):
             polynomial, residuals = fit(_basis(inputs.marginals, self.degree), points, values)
         except np.linalg.LinAlgError:
             raise InputError(
-                f"method: these runs cannot tell the terms of degree {self.degree} apart; vary the parameters "
+                f"method: these runs cannot tell the terms of degree {self.degree} apart; "
+                "vary the parameters "
                 "separately and at more levels, lower the degree or use sparse"
             ) from None
         surface = job.surface(polynomial, values)

@@ -1,0 +1,165 @@
+"""The documents of analyses, validations, rankings and measured data."""
+
+from collections.abc import Mapping
+from functools import partial
+
+from pceq.analysis.analyze import Analysis
+from pceq.analysis.kpc_result import Estimated, KPCResult
+from pceq.analysis.validate import Validation
+from pceq.quality.capability import Capability
+from pceq.report import plots, tables
+from pceq.report.document import (
+    Document,
+    Plot,
+    Table,
+    beside,
+    exact,
+    index,
+    percent,
+    ppm,
+    shown,
+    span,
+    yield_of,
+)
+from pceq.synthesis.compare import Ranking
+from pceq.synthesis.demands import demands_of
+from pceq.synthesis.goal import meets
+
+
+def quality_sentence(result: Estimated, kpcs: Mapping[str, KPCResult]) -> str:
+    joint_yield, interval = result.joint_yield, result.joint_yield_interval
+    worst = tables.by_concern(kpcs)[0]
+    figures = f"a mean of {shown(beside(worst.mean, worst.std))} and σ {shown(worst.std)}"
+    if joint_yield is None or interval is None:
+        return f"{worst.name} has {figures}. No limits are set, so there is no yield."
+    capability = f"Cpk {shown(index(worst.cpk))}" if worst.cpm is None else f"Cpm {shown(index(worst.cpm))}"
+    subject = f"The weakest KPC, {worst.name}," if len(kpcs) > 1 else worst.name
+    rejects = f"{shown(ppm(1e6 * (1 - joint_yield)))} ppm are not"
+    if joint_yield - interval[0] > max(0.25 * (1 - joint_yield), 1e-7):
+        rejects += f", but it may be up to {shown(ppm(1e6 * (1 - interval[0])))}"
+    within = shown(yield_of(joint_yield, counted=interval[0] < 1 - 1e-7))
+    return f"{within} of assemblies are within limits ({rejects}). {subject} has {capability}, {figures}."
+
+
+def figures_of(kpcs: Mapping[str, KPCResult], check: Validation | None) -> list[Table | Plot]:
+    return [*tables.statistics(kpcs), *tables.details(kpcs, check.monte_carlo.kpcs if check else None)]
+
+
+def of_kpc(result: KPCResult, check: None) -> Document:
+    return Document(result.name, [], parts=figures_of({result.name: result}, None))
+
+
+def of_analysis(result: Analysis, check: Validation | None) -> Document:
+    if not result.converged:
+        trust = "Not converged: read the warnings before you use these figures."
+    elif result.error:
+        most = max(100 * result.error, 0.01)
+        trust = f"Converged: the error in each σ and mean is estimated at {most:.2g}% of σ or less."
+    else:
+        trust = "The means and σ are exact."
+    made = Document(
+        "analysis", [quality_sentence(result, result.kpcs), trust], "plain" if result.converged else "bad"
+    )
+    if (met := _meets_goal(result)) is not None:
+        made.verdict.insert(1, "That meets the goal." if met else "That does not meet the goal.")
+        made.tone = "good" if met and result.converged else "bad"
+    made.parts = figures_of(result.kpcs, check)
+    failed = [[run.reason, *run.point.values()] for run in result.failed_runs]
+    made.parts.append(Table("Failed runs", ["reason", *result.study.inputs.names], failed, brief=0))
+    made.facts["method"] = result.method
+    return made
+
+
+def _meets_goal(result: Analysis) -> bool | None:
+    goal = result.study.goal
+    if goal is None or not goal.asks_quality or (result.joint_yield is None and not goal.max_std):
+        return None
+    return meets(demands_of(result.study.kpcs, goal), result._statistics)
+
+
+def of_validation(result: Validation, check: Validation | None) -> Document:
+    made = of_analysis(result.estimate, result)
+    made.title, made.verdict = "validation", [result.verdict, made.verdict[0]]
+    made.tone = "good" if result.passed else "bad"
+    made.parts.insert(0, tables.monte_carlo(result))
+    return made
+
+
+def of_ranking(result: Ranking, check: None) -> Document:
+    rows = [
+        [
+            rank,
+            name,
+            result.scores[name],
+            kpc.name,
+            beside(kpc.mean, kpc.std),
+            kpc.std,
+            percent(kpc.std / abs(kpc.mean)) if abs(kpc.mean) > kpc.std / 10 else None,
+            index(kpc.cpk),
+            yield_of(result.analyses[name].joint_yield),
+        ]
+        for rank, name in enumerate(result.ranking, 1)
+        for kpc in map(result.analyses[name].kpcs.__getitem__, result.shared)
+    ]
+    label = {
+        "cpk": "worst Cpk",
+        "joint_yield": "joint yield",
+        "std": "relative σ",
+        "variation": "relative σ / mean",
+    }[result.by]
+    draw = partial(plots.bars, values={name: result.scores[name] for name in result.ranking}, label=label)
+    table = Table(
+        "Concepts", ["rank", "concept", label, "KPC", "mean", "σ", "σ / mean", "Cpk", "yield"], rows
+    )
+    return Document(
+        "Concepts compared",
+        [f"The most robust concept, by {label} on {', '.join(result.ranked_on)}, is {result.ranking[0]}."],
+        parts=[table, Plot("ranking", "Ranking", draw)],
+    )
+
+
+def of_capability(result: Capability, check: None) -> Document:
+    spreads = {"cp": "within", "cpk": "within", "cnpk": "percentiles"}
+    rows = [
+        [key.capitalize(), index(getattr(result, key)), span(ends, index), spreads.get(key, "overall")]
+        for key, ends in result.intervals.items()
+        if ends
+    ]
+    verdict = [
+        f"{result.n:,} values with a mean of {shown(beside(result.mean, result.std_overall))}; "
+        f"{result.outside:,} are outside the limits."
+    ]
+    if test := result.normality:
+        verdict.append(
+            f"They {'may be' if test.normal else 'are not'} normal ({test.test}, p = {test.p_value:.2g})."
+        )
+    if fit := result.box_cox:
+        verdict.append(
+            f"After a Box–Cox power of {fit.power:.2f}: "
+            f"Pp {shown(index(fit.pp))}, Ppk {shown(index(fit.ppk))}."
+        )
+    spread = [
+        ["within", result.std_within, result.within_estimator],
+        ["overall", result.std_overall, "sample standard deviation"],
+    ]
+    parts: list[Table | Plot] = [
+        Table("Capability", ["index", "value", f"{100 * result.confidence:g}% interval", "σ used"], rows),
+        Table("Spread", ["σ", "value", "estimator"], spread),
+        Table(
+            "Limits",
+            ["LSL", "target", "USL"],
+            [[exact(result.lsl), exact(result.target), exact(result.usl)]],
+            brief=0,
+        ),
+        Plot(
+            "histogram",
+            "Measured values",
+            partial(
+                plots.histogram,
+                name="value",
+                samples=result.values,
+                limits={"LSL": result.lsl, "target": result.target, "USL": result.usl},
+            ),
+        ),
+    ]
+    return Document("Process capability", verdict, parts=parts)

@@ -1,0 +1,235 @@
+"""The documents of designs, fronts and explorations."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from pceq.analysis.validate import Validation
+from pceq.report import plots, tables
+from pceq.report.analyses import figures_of, quality_sentence
+from pceq.report.document import (
+    Document,
+    Plot,
+    Table,
+    index,
+    shown,
+    span,
+    yield_of,
+)
+from pceq.study.requirements import Goal
+from pceq.synthesis.allocate import Allocation, AllocatorComparison
+from pceq.synthesis.design import Design
+from pceq.synthesis.explore import Exploration
+from pceq.synthesis.front import Front
+
+
+def _saving(design: Design, today: Design | None) -> str:
+    sentence = f"costs {shown(design.cost)}" if design.cost else "moves only nominals"
+    if today is None or not (design.cost and np.isfinite(today.cost) and today.cost > 0):
+        return sentence
+    change = design.cost / today.cost - 1
+    size = (
+        f"{1 + change:.1f} times"
+        if change > 1
+        else f"{abs(change):.1%} {'less' if change <= 0 else 'more'} than"
+    )
+    quality = shown(_measure(today)) + " (unchecked)" * (not today.converged)
+    return (
+        f"{sentence}: {size} today's {shown(today.cost)}, whose {plots.MEASURES[design.measure]} is {quality}"
+    )
+
+
+def _measure(design: Design) -> Any:
+    return (yield_of if design.measure == "joint_yield" else index)(design.quality)
+
+
+def _design_parts(
+    design: Design, today: Design | None, check: Validation | None, title: str
+) -> list[Table | Plot]:
+    outcomes = [
+        [name, today.objectives[name] if today else None, value] for name, value in design.objectives.items()
+    ]
+    return [
+        tables.tolerances(design, today, title),
+        Table("Objectives and constraints", ["mean of", "today", "this design"], outcomes),
+        *figures_of(design.kpcs, check),
+    ]
+
+
+def of_design(result: Design, check: Validation | None) -> Document:
+    verdict = [f"This design {_saving(result, None)}.", quality_sentence(result, result.kpcs)]
+    return Document("design", verdict, parts=_design_parts(result, None, check, "Tolerances"))
+
+
+def of_allocation(result: Allocation, check: Validation | None) -> Document:
+    verdict = [f"This design {_saving(result, result.today)}.", quality_sentence(result, result.kpcs)]
+    if result.reason:
+        verdict.insert(0, f"The goal is not met: {result.reason}")
+    if result.assumed_yield and result.method != "yield":
+        verdict.append(
+            f"The {result.method} rule assumed a yield of {shown(yield_of(result.assumed_yield, True))}."
+        )
+    tone: Any = "good" if result.meets_goal and result.converged else "bad"
+    made = Document("allocation", verdict, tone, _design_parts(result, result.today, check, "Tolerances"))
+    if result.reliability:
+        rows = [[limit.kpc, limit.limit, index(limit.index)] for limit in result.reliability]
+        note = f"Lee and Woo's bounds on the yield: {span(result.yield_bounds, yield_of)}."
+        made.parts.insert(
+            1, Table("Reliability indices", ["KPC", "limit", "Hasofer–Lind index"], rows, note, 12)
+        )
+    made.facts["method"] = result.method
+    return made
+
+
+def front_rows(result: Front) -> list[list[Any]]:
+    """The whole front as one table, header first, in the keys of its JSON."""
+    free = [p for p in result.study.parameters if p.tol_range or p.nominal_range]
+    rows: list[list[Any]] = []
+    for design in result.designs:
+        cells = {"cost": design.cost, result.measure: design.quality, "joint_yield": design.joint_yield}
+        cells |= {f"objectives.{name}": value for name, value in design.objectives.items()}
+        cells |= {f"tolerances.{p.name}": design.tolerances[p.name] for p in free if p.tol_range}
+        cells |= {f"nominals.{p.name}": design.nominals[p.name] for p in free if p.nominal_range}
+        cells |= {
+            f"kpcs.{name}.{key}": getattr(kpc, key)
+            for name, kpc in design.kpcs.items()
+            for key in ("mean", "std")
+        }
+        words = {f"processes.{p.name}": design.processes.get(p.name) for p in free if p.processes}
+        row: dict[str, Any] = {
+            **cells,
+            **words,
+            "chosen": design is result.chosen,
+            "converged": design.converged,
+        }
+        rows += [list(row)] * (not rows) + [list(row.values())]
+    return rows
+
+
+def of_front(result: Front, check: Validation | None) -> Document:
+    chosen, designs, goal = result.chosen, result.designs, result.study.goal
+    made = Document(
+        "cost against quality", [f"No design is chosen: {result.reason}"], "bad" if goal else "plain"
+    )
+    objectives, label = (
+        [objective.name for objective in result.study.objectives],
+        plots.MEASURES[result.measure],
+    )
+    if chosen:
+        made.verdict = [
+            f"The chosen design {_saving(chosen, result.today)}.",
+            quality_sentence(chosen, chosen.kpcs),
+        ]
+        made.tone = "good" if chosen.converged else "bad"
+    if not designs:
+        return made
+    rows = [
+        [
+            *(
+                number,
+                d.cost or None,
+                None if result.measure == "joint_yield" else _measure(d),
+                yield_of(d.joint_yield),
+            ),
+            *(d.objectives[name] for name in objectives),
+            ", ".join(["chosen"] * (d is chosen) + ["unchecked"] * (not d.converged)),
+        ]
+        for number, d in enumerate(designs, 1)
+    ]
+    asked = goal or Goal()
+    levels = {"cpm": asked.min_cpm, "cpk": asked.min_cpk or asked.min_cpm, "joint_yield": asked.min_yield}
+    level = levels.get(result.measure, 1.0)
+    axes = plots.front_axes(designs, objectives)
+    draw = partial(
+        plots.front, designs=designs, marks={"chosen": chosen, "today": result.today}, goal=level, axes=axes
+    )
+    spots = [
+        (
+            *plots.front_point(d, axes),
+            tables.tolerances(
+                d, None, f"Design {number}: cost {shown(d.cost)}, {label} {shown(_measure(d))}"
+            ),
+        )
+        for number, d in enumerate(designs, 1)
+    ]
+    made.parts = [
+        Plot("front", "The cheapest design for each level of quality", draw, spots),
+        Table(
+            "Front",
+            ["design", "cost", label, "yield", *objectives, ""],
+            rows,
+            marked=designs.index(chosen) if chosen else None,
+        ),
+    ]
+    if chosen:
+        made.parts += _design_parts(chosen, result.today, check, "Chosen tolerances")
+    return made
+
+
+def of_allocators(result: AllocatorComparison, check: None) -> Document:
+    designs = result.designs
+    rows = [
+        [name, d.cost, yield_of(d.assumed_yield, True), yield_of(d.joint_yield), d.feasible, d.meets_goal]
+        for name, d in designs.items()
+    ]
+    free = [p.name for p in result.study.parameters if p.tol_range]
+    good = {name: design.cost for name, design in designs.items() if design.meets_goal}
+    verdict = (
+        f'The cheapest that meets the goal is "{min(good, key=good.__getitem__)}".'
+        if good
+        else "None meets the goal."
+    )
+    parts: list[Table | Plot] = [
+        Table(
+            "Allocators",
+            ["method", "cost", "assumed yield", "true yield", "its rule holds", "meets the goal"],
+            rows,
+        ),
+        Plot(
+            "allocators",
+            "Cost by method",
+            partial(
+                plots.bars,
+                label="cost (with the true yield; grey misses the goal)",
+                muted=[not d.meets_goal for d in designs.values()],
+                values={f"{n} ({shown(yield_of(d.joint_yield))})": d.cost for n, d in designs.items()},
+            ),
+        ),
+        Table(
+            "Tolerances (±)",
+            ["parameter", *designs],
+            [[name, *(d.tolerances[name] for d in designs.values())] for name in free],
+            brief=0,
+        ),
+    ]
+    return Document("allocators side by side", [verdict], "good" if good else "bad", parts)
+
+
+def of_exploration(result: Exploration, check: None) -> Document:
+    verdict = (
+        f"Of {result.trials:,} trials, {len(result.feasible):,} are feasible, "
+        f"and {len(result.non_dominated):,} of those are non-dominated."
+    )
+    made = Document("exploration", [verdict], "plain" if result.feasible else "bad")
+    if not result.feasible:
+        return made
+    first = result.feasible[0]
+    header = [*first.nominals, *first.outputs]
+    feasible, best = (
+        [[*t.nominals.values(), *t.outputs.values()] for t in part]
+        for part in (result.feasible, result.non_dominated)
+    )
+    objectives = [len(first.nominals) + list(first.outputs).index(o.name) for o in result.study.objectives]
+    axes = objectives[:2] if len(objectives) > 1 else [0, (objectives or [len(first.nominals)])[0]]
+    draw = partial(
+        plots.trials,
+        names=[header[k] for k in axes],
+        feasible=np.array(feasible)[:, axes],
+        best=np.array(best)[:, axes],
+    )
+    made.parts = [
+        Plot("trials", "Feasible trials", draw),
+        Table("Non-dominated trials", header, best[:2000], brief=20),
+    ]
+    return made
