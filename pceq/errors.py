@@ -20,6 +20,9 @@ def suggest(name: str, known: Iterable[str]) -> str:
     """The mend for an unknown name: the nearest known one, or else the choices."""
     choices = list(known)
     by_case = {choice.lower(): choice for choice in choices}
+    stems = [choice for choice in by_case if len(choice) > 2 and str(name).lower().startswith(choice)]
+    if stems:  # a key written out in full, such as "tolerance"
+        return f"did you mean {by_case[max(stems, key=len)]!r}?"
     if close := get_close_matches(str(name).lower(), by_case, n=1):
         return f"did you mean {by_case[close[0]]!r}?"
     if not choices:

@@ -20,7 +20,7 @@ def write_report(result: Any, folder: str | Path, *, validation: Validation | No
 
     `validation` is a Monte Carlo check of the study, or of the chosen design's, to show with it.
     """
-    folder, made = Path(folder), document(result, validation)
+    made, folder = document(result, validation), Path(folder)
     if validation is None and isinstance(result, Analysis | Front | Allocation):
         made.facts["Monte Carlo check"] = "not run; ask for it with --validate SAMPLES"
     pictures = {plot.name: render(plot) for plot in made.plots}

@@ -72,7 +72,9 @@ def analyze(
 def run_method(job: Job, method: Method | None) -> Analysis:
     method = Adaptive() if method is None else method
     if not isinstance(method, Method):
-        raise InputError(f"method: {method!r} is not one; pass an object such as pceq.SparseGrid(level=2)")
+        raise InputError(
+            f"method: {method!r} is not one; pass an object, such as pceq.MonteCarlo(samples=1000)"
+        )
     try:
         estimate = (method if len(job.inputs) else Adaptive()).estimate(job)
     except ModelError:

@@ -30,7 +30,8 @@ class KPCResult(Result):
         self.name, self.lsl, self.usl, self.target = kpc.name, kpc.lsl, kpc.usl, kpc.target
         self._kpc, self._column, self._statistics, self._searched = kpc, column, statistics, worst_case
         self._mean, self._std = (moment[column] for moment in statistics.moments)
-        self._converged, self._error = source.converged, source._surface_error
+        self._error = source._surface_error
+        self._exact = source.converged and self._error < 1e-7
         self._limits = np.array(kpc.limits)
         self._sides = int(np.isfinite(self._limits).sum())
         self.mean, self.std = float(self._mean), float(self._std)
@@ -145,11 +146,9 @@ class KPCResult(Result):
 
     @property
     def _row(self) -> Array | None:
-        """Its sensitivities, if it is known to be linear."""
+        """Its sensitivities, if it is linear to round-off. A merely close plane has another worst case."""
         statistics = self._statistics
-        linear = (
-            self._converged and isinstance(statistics, SurfaceStatistics) and statistics.surface.is_linear
-        )
+        linear = self._exact and isinstance(statistics, SurfaceStatistics) and statistics.surface.is_linear
         return statistics.surface.matrix[self._column] if linear else None  # type: ignore[attr-defined]
 
     def _at(self, point: Array | None) -> float | None:

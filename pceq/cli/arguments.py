@@ -33,7 +33,15 @@ def _pairs(items: list[str], flag: str, example: str) -> dict[str, str]:
 def study_from(path: Path, source: Source, goal: GoalOptions | None = None) -> Any:
     given = _given(source)
     study = pceq.load(path, columns=_pairs(given.pop("column", []), "--column", "nominal=Size"), **given)
-    return replace(study, goal=pceq.Goal(**_given(goal))) if goal and _given(goal) else study
+    wanted = _given(goal) if goal else {}
+    if (step := wanted.pop("step", None)) is not None:
+        study = replace(
+            study, parameters=[replace(p, step=step) if p.tol_range else p for p in study.parameters]
+        )
+    if wanted and study.goal and (dropped := _given(study.goal).keys() - wanted.keys()):
+        note = f"The flags replace the file's goal: {' and '.join(sorted(dropped))} no longer applies."
+        study = replace(study, notes=[*study.notes, note])
+    return replace(study, goal=pceq.Goal(**wanted)) if wanted else study
 
 
 def method_from(options: Effort | MethodOptions, samples: int | None = None) -> Any:

@@ -21,7 +21,8 @@ _LOG_EVERY = 30.0  # seconds between progress lines, where there is no terminal 
 
 
 def say(text: str, style: str = "") -> None:
-    Console(stderr=True).print(Text(printable(text), style), soft_wrap=True)
+    console = Console(stderr=True)
+    console.print(Text(printable(text), style), soft_wrap=not console.is_terminal)
 
 
 @contextmanager

@@ -278,6 +278,8 @@ def capability(
     measured = read_measurements(data, column=column, subgroup=subgroup, **vars(reading))
     for note in measured.notes:
         say(note, "dim")
+    if limits.lsl is None and limits.usl is None:
+        say("There are no limits, and so no indices; give --lsl, --usl or both.", "yellow")
     _finish(
         pceq.capability(measured.values, subgroups=measured.subgroups, confidence=confidence, **vars(limits)),
         output,
@@ -297,14 +299,14 @@ def init(
 
 @app.command()
 def runs(
-    store: Annotated[Path, Argument(help="A run store, such as study.runs.sqlite.")],
+    store: Annotated[Path, Argument(help="A run store, or the study file that it is beside.")],
     csv: Annotated[Path | None, Option(help="Write every run to this file.")] = None,
 ) -> None:
     """Count the runs in a store, or export them."""
     from pceq.files.export import write_csv
     from pceq.runs.store import export_rows
 
-    header, rows = export_rows(store)
+    header, rows = export_rows(store.with_suffix(".runs.sqlite") if store.suffix == ".toml" else store)
     failed = sum(row[header.index("failure")] is not None for row in rows)
     if csv:
         write_csv(csv, [header, *rows])

@@ -17,7 +17,7 @@ def _panel(title: str) -> Callable[..., Any]:
 
 
 _limit, _table, _goal, _method, _runs, _output = map(
-    _panel, ("Limits", "Tables", "Goal", "Method", "Runs", "Output")
+    _panel, ("Limits", "Tables", "Goal (these replace the study's)", "Method", "Runs", "Output")
 )
 
 
@@ -44,11 +44,12 @@ class Source(Limits, Reading):
 
 @dataclass(frozen=True)
 class GoalOptions:
-    min_cpm: Annotated[float | None, _goal("Any of these replaces the study's whole goal.")] = None
+    min_cpm: Annotated[float | None, _goal("For the worst KPC.")] = None
     min_cpk: Annotated[float | None, _goal("For the worst KPC.")] = None
     min_yield: Annotated[float | None, _goal("Joint yield, as a fraction.")] = None
     max_std: Annotated[float | None, _goal("For every KPC.")] = None
     max_cost: Annotated[float | None, _goal("Alone: the best quality that this buys.")] = None
+    step: Annotated[float | None, _method("Round every free tolerance to a multiple of this.")] = None
 
 
 @dataclass(frozen=True)
@@ -102,7 +103,7 @@ class Output:
 
 DryRun = Annotated[bool, _runs("Show the number of runs and the first deck, and run nothing.", "--dry-run")]
 AllowFailures = Annotated[bool, _runs("Carry on past failed runs, and mark the result.", "--allow-failures")]
-IncludeLoss = Annotated[bool, _goal("Add the KPCs' Taguchi loss to the cost.", "--include-loss")]
+IncludeLoss = Annotated[bool, _method("Add the KPCs' Taguchi loss to the cost.", "--include-loss")]
 Check = Annotated[
     int | None,
     _output(

@@ -21,6 +21,8 @@ from pceq.report.document import (
     span,
     yield_of,
 )
+from pceq.study.requirements import Goal
+from pceq.study.study import Study
 from pceq.synthesis.compare import Ranking
 from pceq.synthesis.demands import demands_of
 from pceq.synthesis.goal import meets
@@ -39,6 +41,24 @@ def quality_sentence(result: Estimated, kpcs: Mapping[str, KPCResult]) -> str:
         rejects += f", but it may be up to {shown(ppm(1e6 * (1 - interval[0])))}"
     within = shown(yield_of(joint_yield, counted=interval[0] < 1 - 1e-7))
     return f"{within} of assemblies are within limits ({rejects}). {subject} has {capability}, {figures}."
+
+
+def goal_in_words(goal: Goal | None, *, cost: bool = True) -> str:
+    goal = goal or Goal()
+    spreads = goal.max_std if isinstance(goal.max_std, Mapping) else {"each KPC": goal.max_std}
+    parts = [f"a yield of {100 * goal.min_yield:.10g}%"] if goal.min_yield else []
+    parts += [
+        f"{label} ≥ {level:g}" for label, level in (("Cpm", goal.min_cpm), ("Cpk", goal.min_cpk)) if level
+    ]
+    parts += [f"σ ≤ {most:g} for {name}" for name, most in spreads.items() if most]
+    parts += [f"a cost of at most {goal.max_cost:g}"] if cost and goal.max_cost is not None else []
+    return " and ".join(parts)
+
+
+def constants_in_words(study: Study) -> list[str]:
+    """A forgotten tolerance makes a constant, and flatters the yield; so name them."""
+    held = [p.name for p in study.parameters if not (p.law.std or p.tol_range)]
+    return [f"Held constant: {', '.join(held[:12])}{' and more' * (len(held) > 12)}."] * bool(held)
 
 
 def figures_of(kpcs: Mapping[str, KPCResult], check: Validation | None) -> list[Table | Plot]:
@@ -61,8 +81,27 @@ def of_analysis(result: Analysis, check: Validation | None) -> Document:
         "analysis", [quality_sentence(result, result.kpcs), trust], "plain" if result.converged else "bad"
     )
     if (met := _meets_goal(result)) is not None:
-        made.verdict.insert(1, "That meets the goal." if met else "That does not meet the goal.")
+        goal = goal_in_words(result.study.goal, cost=False)
+        made.verdict.insert(
+            1,
+            f"That {'meets' if met else 'does not meet'} the goal of {goal}.",
+        )
         made.tone = "good" if met and result.converged else "bad"
+    ranges = [(kpc, ends) for kpc in result.kpcs.values() if (ends := kpc.worst_case) and kpc.cpk is not None]
+    if ranges and len(result.kpcs) <= 6:
+        beyond = [
+            kpc.name
+            for kpc, (low, high) in ranges
+            if (kpc.lsl is not None and low < kpc.lsl - 1e-9 * kpc.std)
+            or (kpc.usl is not None and high > kpc.usl + 1e-9 * kpc.std)
+        ]
+        made.verdict.insert(
+            -1,
+            f"In the worst case, {', '.join(beyond)} can pass a limit."
+            if beyond
+            else "The worst case is within the limits.",
+        )
+    made.verdict += constants_in_words(result.study)
     made.parts = figures_of(result.kpcs, check)
     failed = [[run.reason, *run.point.values()] for run in result.failed_runs]
     made.parts.append(Table("Failed runs", ["reason", *result.study.inputs.names], failed, brief=0))
@@ -90,7 +129,7 @@ def of_ranking(result: Ranking, check: None) -> Document:
         [
             rank,
             name,
-            result.scores[name],
+            index(result.scores[name]) if result.by != "joint_yield" else None,
             kpc.name,
             beside(kpc.mean, kpc.std),
             kpc.std,
@@ -127,8 +166,14 @@ def of_capability(result: Capability, check: None) -> Document:
     ]
     verdict = [
         f"{result.n:,} values with a mean of {shown(beside(result.mean, result.std_overall))}; "
-        f"{result.outside:,} are outside the limits."
+        + (
+            "no limits are set."
+            if result.lsl is None and result.usl is None
+            else f"outside the limits: {result.outside:,}."
+        )
     ]
+    if result.cpk is not None:
+        verdict.insert(0, f"Cpk is {shown(index(result.cpk))} and Ppk is {shown(index(result.ppk))}.")
     if test := result.normality:
         verdict.append(
             f"They {'may be' if test.normal else 'are not'} normal ({test.test}, p = {test.p_value:.2g})."

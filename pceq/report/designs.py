@@ -7,12 +7,13 @@ import numpy as np
 
 from pceq.analysis.validate import Validation
 from pceq.report import plots, tables
-from pceq.report.analyses import figures_of, quality_sentence
+from pceq.report.analyses import constants_in_words, figures_of, goal_in_words, quality_sentence
 from pceq.report.document import (
     Document,
     Plot,
     Table,
     index,
+    ppm,
     shown,
     span,
     yield_of,
@@ -24,20 +25,24 @@ from pceq.synthesis.explore import Exploration
 from pceq.synthesis.front import Front
 
 
-def _saving(design: Design, today: Design | None) -> str:
-    sentence = f"costs {shown(design.cost)}" if design.cost else "moves only nominals"
-    if today is None or not (design.cost and np.isfinite(today.cost) and today.cost > 0):
-        return sentence
-    change = design.cost / today.cost - 1
-    size = (
-        f"{1 + change:.1f} times"
-        if change > 1
-        else f"{abs(change):.1%} {'less' if change <= 0 else 'more'} than"
-    )
-    quality = shown(_measure(today)) + " (unchecked)" * (not today.converged)
-    return (
-        f"{sentence}: {size} today's {shown(today.cost)}, whose {plots.MEASURES[design.measure]} is {quality}"
-    )
+def _verdict(subject: str, design: Design, today: Design | None) -> list[str]:
+    label, goal = plots.MEASURES[design.measure], goal_in_words(design.study.goal)
+    price = f" at a cost of {shown(design.cost)}" * bool(design.cost)
+    sentences = [
+        f"{subject} has a {label} of {shown(_measure(design))}{price}." + f" The goal is {goal}." * bool(goal)
+    ]
+    if today is not None:
+        before = f"Today's design has {shown(_measure(today))}{' (unchecked)' * (not today.converged)}"
+        if design.cost > 0 and 0 < today.cost < np.inf:
+            change = design.cost / today.cost - 1
+            size = (
+                f"{1 + change:.1f} times as much"
+                if change > 1
+                else f"{abs(change):.1%} {'less' if change <= 0 else 'more'}"
+            )
+            before += f" at a cost of {shown(today.cost)}, so this one costs {size}"
+        sentences.append(f"{before}.")
+    return [*sentences, quality_sentence(design, design.kpcs), *constants_in_words(design.study)]
 
 
 def _measure(design: Design) -> Any:
@@ -58,12 +63,12 @@ def _design_parts(
 
 
 def of_design(result: Design, check: Validation | None) -> Document:
-    verdict = [f"This design {_saving(result, None)}.", quality_sentence(result, result.kpcs)]
+    verdict = _verdict("This design", result, None)
     return Document("design", verdict, parts=_design_parts(result, None, check, "Tolerances"))
 
 
 def of_allocation(result: Allocation, check: Validation | None) -> Document:
-    verdict = [f"This design {_saving(result, result.today)}.", quality_sentence(result, result.kpcs)]
+    verdict = _verdict("This design", result, result.today)
     if result.reason:
         verdict.insert(0, f"The goal is not met: {result.reason}")
     if result.assumed_yield and result.method != "yield":
@@ -117,10 +122,7 @@ def of_front(result: Front, check: Validation | None) -> Document:
         plots.MEASURES[result.measure],
     )
     if chosen:
-        made.verdict = [
-            f"The chosen design {_saving(chosen, result.today)}.",
-            quality_sentence(chosen, chosen.kpcs),
-        ]
+        made.verdict = _verdict("The chosen design", chosen, result.today)
         made.tone = "good" if chosen.converged else "bad"
     if not designs:
         return made
@@ -131,6 +133,7 @@ def of_front(result: Front, check: Validation | None) -> Document:
                 d.cost or None,
                 None if result.measure == "joint_yield" else _measure(d),
                 yield_of(d.joint_yield),
+                None if d.joint_yield is None else ppm(1e6 * (1 - d.joint_yield)),
             ),
             *(d.objectives[name] for name in objectives),
             ", ".join(["chosen"] * (d is chosen) + ["unchecked"] * (not d.converged)),
@@ -157,13 +160,14 @@ def of_front(result: Front, check: Validation | None) -> Document:
         Plot("front", "The cheapest design for each level of quality", draw, spots),
         Table(
             "Front",
-            ["design", "cost", label, "yield", *objectives, ""],
+            ["design", "cost", label, "yield", "ppm", *objectives, ""],
             rows,
             marked=designs.index(chosen) if chosen else None,
         ),
     ]
     if chosen:
-        made.parts += _design_parts(chosen, result.today, check, "Chosen tolerances")
+        answer, *more = _design_parts(chosen, result.today, check, "Chosen tolerances")
+        made.parts = [answer, *made.parts, *more]
     return made
 
 
@@ -208,8 +212,8 @@ def of_allocators(result: AllocatorComparison, check: None) -> Document:
 
 def of_exploration(result: Exploration, check: None) -> Document:
     verdict = (
-        f"Of {result.trials:,} trials, {len(result.feasible):,} are feasible, "
-        f"and {len(result.non_dominated):,} of those are non-dominated."
+        f"Trials: {result.trials:,}. Feasible: {len(result.feasible):,}. "
+        f"Non-dominated: {len(result.non_dominated):,}."
     )
     made = Document("exploration", [verdict], "plain" if result.feasible else "bad")
     if not result.feasible:

@@ -13,15 +13,21 @@ from pceq.report.contents import versions
 from pceq.report.document import Document, Plot, Table, shown
 from pceq.report.plots import new_axes
 
+# For names in scripts that matplotlib's own font lacks.
+_FALLBACK_FONTS = ("Noto Sans CJK JP", "Microsoft YaHei", "Malgun Gothic", "Arial Unicode MS")
 Picture = tuple[bytes, list[tuple[float, float, Table]]]
 
 
 def render(plot: Plot) -> Picture:
     """A plot as PNG, and its spots as percentages of the width and height."""
-    ax, image = new_axes(), BytesIO()
-    plot.draw(ax)
-    figure: Any = ax.figure
-    with warnings.catch_warnings():
+    from matplotlib import font_manager, rc_context
+
+    installed, image = set(font_manager.get_font_names()), BytesIO()
+    fonts = ["DejaVu Sans", *(font for font in _FALLBACK_FONTS if font in installed)]
+    with warnings.catch_warnings(), rc_context({"font.family": fonts}):
+        ax = new_axes()
+        plot.draw(ax)
+        figure: Any = ax.figure
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables beside it show such names
         figure.savefig(image, format="png", dpi=150, metadata={"Software": None})
     place = (ax.transData + figure.transFigure.inverted()).transform

@@ -166,6 +166,6 @@ def _yield_scale(ax: "Axes") -> None:
 
 
 def trials(ax: "Axes", names: Sequence[str], feasible: Array, best: Array) -> None:
-    ax.plot(*feasible.T, ".", color=GREY, alpha=0.4, label="feasible", rasterized=True)
+    ax.plot(*feasible.T, "o", markersize=3, color=BLUE, alpha=0.5, label="feasible", rasterized=True)
     ax.plot(*best.T, "o", color=ORANGE, label="non-dominated")
     _finish(ax, *names)

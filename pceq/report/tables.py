@@ -5,6 +5,8 @@ from functools import partial
 
 from pceq.analysis.kpc_result import KPCResult
 from pceq.analysis.validate import Validation
+from pceq.models.expression import Expression
+from pceq.models.linear import Linear
 from pceq.report import plots
 from pceq.report.document import (
     Figure,
@@ -23,7 +25,7 @@ from pceq.study.parameter import Parameter
 from pceq.study.study import Study
 from pceq.synthesis.design import LOOSENING, Design
 
-_PICTURED = 12  # KPCs; the worst are kept
+_PICTURED = 6  # KPCs; the worst are kept
 
 
 def by_concern(kpcs: Mapping[str, KPCResult]) -> list[KPCResult]:
@@ -53,7 +55,7 @@ def statistics(kpcs: Mapping[str, KPCResult]) -> list[Table]:
             *(index(value) for value in (k.skewness, k.kurtosis, k.cnpk)),
             span(k.ppm_interval, ppm),
             percent(k.reject_share) if len(kpcs) > 1 else None,
-            k.loss,
+            k.loss if k._kpc.loss_coefficient else None,
         ]
         for k in listed
     ]
@@ -121,8 +123,8 @@ def details(
 
 def _contributors(kpc: KPCResult, brief: int) -> Table:
     first, total, effects, drivers = kpc.sobol_first, kpc.sobol_total, kpc.effects, kpc.reject_drivers
-    names = [name for name in sorted(total, key=lambda name: -abs(total[name])) if abs(total[name]) > 1e-12][
-        :100
+    names = [name for name in sorted(total, key=lambda name: -abs(total[name])) if abs(total[name]) >= 5e-4][
+        :30
     ]
     rows = [
         [
@@ -149,11 +151,24 @@ def _tolerance(parameter: Parameter) -> str:
 
 
 def inputs(study: Study) -> list[Table]:
+    model, sensitivities = study.adapter, {}
+    if isinstance(model, Linear) and len(model.outputs) == 1:
+        sensitivities = {
+            name: Figure(x, f"{x:+.6g}") for name, x in zip(model.inputs, model.matrix[0], strict=True)
+        }
+    written = [*model.formulas.items()] if isinstance(model, Expression) else []
+    formulas = [
+        [name, f.text] for name, f in [*written, *((r.name, r.formula) for r in study.responses)] if f
+    ]
     rows = [
         [
             *(p.name, p.description, exact(p.nominal), _tolerance(p)),
             (p.distribution if isinstance(p.distribution, str) else "given") if p.law.std else None,
             *(beside(p.law.mean, p.law.std), p.law.std, span(p.tol_range), span(p.nominal_range, exact)),
+            sensitivities.get(p.name),
+            float(p.cost(p.half_width))
+            if p.cost and p.tol_range and p.tol_range[0] <= p.half_width <= p.tol_range[1]
+            else None,
         ]
         for p in study.parameters
     ]
@@ -167,9 +182,12 @@ def inputs(study: Study) -> list[Table]:
         "σ",
         "may be ±",
         "nominal may be",
+        "sensitivity",
+        "cost",
     ]
     correlations = [[a, b, float(value)] for (a, b), value in study.correlations.items()]
     return [
+        Table("Formulas", ["name", "formula"], formulas, brief=0),
         Table("Inputs", header, rows, brief=0),
         Table("Correlations", ["parameter", "with", "correlation"], correlations, brief=0),
     ]
@@ -206,7 +224,7 @@ def tolerances(design: Design, today: Design | None, title: str) -> Table:
         "nominal today",
         "nominal",
         "± today",
-        "±",
+        "± chosen" if today else "±",
         "deviations",
         "process",
         "cost today",

@@ -133,7 +133,7 @@ class Store:
                 ) from None
             raise InputError(
                 f"{self.path}: damaged, or not a run store ({error}); it is left as it is: "
-                "restore it from a backup, or move it away to start afresh"
+                "check the name; if it was a store, restore it from a backup, or move it away to start afresh"
             ) from None
 
 

@@ -1,7 +1,7 @@
 """Everything that the engineer states about one assembly."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -115,7 +115,7 @@ class Study:
 
 
 def _named(items: Any, key: str, kind: type) -> tuple[Any, ...]:
-    items = (items,) if isinstance(items, kind) else tuple(items)
+    items = tuple(items) if isinstance(items, Iterable) else (items,)
     for item in items:
         if not isinstance(item, kind):
             raise InputError(f"{key}: {repr(item)[:40]} does not belong; give a list of pceq.{kind.__name__}")

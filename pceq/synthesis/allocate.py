@@ -151,7 +151,9 @@ def _checked(study: Study, method: str | None, include_loss: bool) -> str:
     if method not in (None, "yield", "goal"):
         return method
     if goal == Goal() and not (include_loss or study.objectives or study.constraints):
-        raise InputError("goal: missing; add min_yield, min_cpm, min_cpk, max_std or max_cost")
+        raise InputError(
+            "goal: missing; add min_yield, min_cpm, min_cpk, max_std or max_cost, as in --min-yield 0.999"
+        )
     return "yield" if goal.min_yield or goal == Goal(max_cost=goal.max_cost) != Goal() else "goal"
 
 

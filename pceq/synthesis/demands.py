@@ -167,7 +167,7 @@ def demands_of(kpcs: Sequence[KPC], goal: Goal | None, *, by_yield: bool = False
     goal, limited = goal or Goal(), any(kpc.lsl is not None or kpc.usl is not None for kpc in kpcs)
     if not limited and (goal.min_yield or goal.min_cpm or goal.min_cpk or not goal.max_std):
         raise InputError(
-            "kpcs: none has a limit, so there is no quality to buy; add lsl or usl, or goal.max_std"
+            "kpcs: none has a limit, so there is no quality to buy; add lsl or usl (--lsl, --usl), or max_std"
         )
     demands: list[Demand] = []
     if goal.min_yield:

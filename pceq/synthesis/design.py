@@ -124,20 +124,22 @@ def shortfall(design: Design) -> str:
         else:
             best, goal = demand.shown(values.min()), demand.shown(demand.goal)
             faults.append(f"the best {demand.label} in reach is {best:.6g}, not {goal:.6g}")
-    if not faults:
-        limit = study.goal.max_cost if study.goal else None
-        return f"the least cost for the goal is {design.cost:.6g}, above max_cost {limit:g}; raise that."
-    free = {parameter.name for parameter in study.parameters if parameter.tol_range}
-    causes = []
-    for name, parameters in list(blockers(design).items())[:5]:
-        kpc = design.kpcs[name]
-        parts = [
-            f"{p} ({kpc.sobol_total[p]:.0%}, {'at its tightest' if p in free else 'fixed'})"
-            for p in parameters
-        ]
-        off_target = kpc.target is not None and abs(kpc.mean - kpc.target) > kpc.std
-        if off_target or (kpc.cpk is not None and kpc.cpk <= 0):
-            parts.insert(0, f"its mean of {kpc.mean:.6g}, which is off centre")
-        causes.append(f" {name} is held back by {', '.join(parts)}.")
-    mend = "Widen tol_range or the limits, move a nominal, or ask for less."
-    return f"{'; '.join(faults)}.{''.join(causes)} {mend}"
+    if not faults and study.goal:
+        what = "the least cost for the goal" if study.goal.asks_quality else "the cheapest design's cost"
+        return f"{what} is {design.cost:.6g}, above max_cost {study.goal.max_cost:g}; raise that."
+    causes = [_cause(design, name, parameters) for name, parameters in list(blockers(design).items())[:5]]
+    return " ".join([f"{'; '.join(faults)}.", *causes])
+
+
+def _cause(design: Design, name: str, parameters: list[str]) -> str:
+    kpc, by_name = design.kpcs[name], {parameter.name: parameter for parameter in design.parameters}
+    if kpc.cpk is not None and kpc.cpk <= 0:
+        return f"The mean of {name}, {kpc.mean:.6g}, is outside its limits: move a nominal, or the limits."
+    parts = []
+    if kpc.target is not None and abs(kpc.mean - kpc.target) > kpc.std:
+        parts.append(f"its mean of {kpc.mean:.6g}, which is off target")
+    for p in map(by_name.__getitem__, parameters):
+        tightest = p.tol_range and p.half_width <= 1.001 * p.tol_range[0]
+        state = ", at its tightest" if tightest else "" if p.tol_range else ", fixed"
+        parts.append(f"{p.name} ({kpc.sobol_total[p.name]:.0%}{state})")
+    return f"{name} is held back by {', '.join(parts)}: tighten or move those, or ask for less."

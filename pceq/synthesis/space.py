@@ -34,7 +34,8 @@ class Space:
         self._moved = np.array([c for c, p in enumerate(parameters) if p.nominal_range], dtype=int)
         if not groups and not len(self._moved):
             raise InputError(
-                "parameters: none is a design variable; give some a tol_range and a cost, or a nominal_range"
+                "parameters: none is a design variable; give some a tol_range and a cost "
+                "(in a sheet, the columns min tol, max tol and cost), or a nominal_range"
             )
         #: How many of the variables are tolerances.
         self.tolerances = len(groups)

@@ -166,3 +166,9 @@ def test_variance_hidden_in_a_heavy_tail_is_not_called_converged(method, seed):
         Study(lambda r, z: z + 0.01 * np.log(r), parameters, [KPC("y")]), method=method, seed=seed
     )
     assert not result.converged or result.kpcs["y"].std == pytest.approx(np.sqrt(1.0001), rel=5e-3)
+
+
+def test_a_nearly_linear_model_gets_no_linear_worst_case():
+    study = Study(lambda a, b: a * b, [Parameter("a", 10, tol=0.1), Parameter("b", 5, tol=0.1)], [KPC("y")])
+    assert analyze(study).kpcs["y"].worst_case is None
+    assert analyze(study, method=WorstCase()).kpcs["y"].worst_case == pytest.approx((9.9 * 4.9, 10.1 * 5.1))

@@ -204,3 +204,14 @@ def test_the_wheel_holds_every_file_of_the_package(tmp_path):
         if p.is_file() and "__pycache__" not in p.parts
     }
     assert files <= set(zipfile.ZipFile(next(tmp_path.glob("*.whl"))).namelist())
+
+
+def test_flags_round_tolerances_and_say_that_they_replace_the_goal(cli):
+    # Cpk 1 needs (3a)² + (2b)² ≤ 1; of the steps that keep to it, these have the least 1/a + 1/b.
+    _, out, err = cli("allocate study.toml --min-cpk 1 --step 0.05 --json")
+    assert sorted(strict(out)["tolerances"].values()) == [0.25, 0.3] and "min_yield no longer applies" in err
+
+
+def test_a_mean_outside_the_limits_is_named_as_the_cause(cli):
+    code, out, _ = cli("allocate shaft.csv --lsl 0.1 --usl 0.3 --min-yield 0.999")
+    assert code == 1 and "The mean of gap, 0.4, is outside its limits" in out

@@ -82,7 +82,8 @@ def test_the_page_in_a_browser(front, folder):
         assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 3
         text = page.inner_text("body")
         assert all(
-            words in text for words in (NAMES[0], "Monte Carlo agrees", "than today's", "Seed: 0", "numpy")
+            words in text
+            for words in (NAMES[0], "Monte Carlo agrees", "Today's design", "Cpm ≥ 1.33", "Seed: 0", "numpy")
         )
         assert page.locator(".card:visible").count() == 0
         page.locator(".spot").last.hover()

@@ -38,7 +38,9 @@ class WorstCase(Method):
             return estimate  # whose worst case is known in closed form
         search = _Search(job, self._budget(job.study))
         settled = search.run()
-        warnings = [*estimate.warnings]
+        warnings = ["only the worst case is searched for: the mean, σ and yield are those of RSS"] * bool(
+            estimate.warnings
+        )
         if not settled:
             warnings.append(
                 "the worst-case search ran out of runs, so the range may be too narrow; raise max_runs"
