@@ -1,5 +1,6 @@
 """How much each KPC varies, how many assemblies fail, and which parameters are to blame."""
 
+from dataclasses import replace
 from typing import Unpack
 
 from pceq.analysis.job import Job, open_job
@@ -36,6 +37,11 @@ class Analysis(Estimated):
             kpc.name: KPCResult(kpc, c, self, estimate.worst_case) for c, kpc in enumerate(job.study.kpcs)
         }
         self.warnings = [*study_warnings(job.study), *estimate.warnings]
+        still = [name for name, kpc in self.kpcs.items() if not kpc.std]
+        if still and job.spent and not job.linear:
+            self.warnings.append(
+                f"{', '.join(still[:10])} did not vary in {job.spent:,} runs; a rare change would not show"
+            )
         if self.failed_runs:
             self.warnings.append(f"{len(self.failed_runs)} run(s) failed, the first {self.failed_runs[0]}")
         #: None for sampling methods.
@@ -81,6 +87,16 @@ def run_method(job: Job, method: Method | None) -> Analysis:
         if not (job.allow_failures and job.failures) or isinstance(method, MonteCarlo):
             raise
         estimate = fit_around_failures(job)
+    if (scatter := estimate.statistics.sampling_error) > (
+        estimate.error or 0.0
+    ) and estimate.error is not None:
+        estimate = replace(estimate, error=scatter)
+    if scatter > getattr(method, "accuracy", 0.005):
+        warning = (
+            f"not converged: sampling the expansion gives a mean and σ only to ±{scatter:.1%} of σ, because "
+            "a KPC's expression has a heavy tail or is rarely active; its quantiles and ppm are steadier"
+        )
+        estimate = replace(estimate, converged=False, warnings=(*estimate.warnings, warning))
     return Analysis(job, repr(method), estimate)
 
 

@@ -8,6 +8,7 @@ from pceq.analysis.job import Job
 from pceq.analysis.statistics import SurfaceStatistics
 from pceq.analysis.surface import Surface
 from pceq.arrays import Array
+from pceq.chaos.marginals import Marginal
 from pceq.chaos.sampling import scores
 
 _WIDE_SCORE = 2.8
@@ -130,7 +131,7 @@ class Checks:
             errors = np.minimum(errors, moment_error(residuals[typical], deviations[typical]))
         beyond = np.maximum(np.abs(residuals) - 4 * noise / scale, 0) / np.maximum(np.abs(deviations) / 3, 1)
         tail = beyond.max(axis=0) / _TAIL_ALLOWANCE
-        errors = np.maximum(errors, _unsettled(surface, scale) + unseen)
+        errors = np.maximum(errors, _unsettled(surface, scale, inputs.marginals) + unseen)
         return Misfit(np.maximum(errors, tail), rms, float(tail.max()), scale, missed / scale)
 
     def noise(self) -> Array:
@@ -161,13 +162,14 @@ def _rounding(values: Array) -> Array:
     return step
 
 
-def _unsettled(surface: Surface, scale: Array) -> Array:
+def _unsettled(surface: Surface, scale: Array, marginals: list[Marginal]) -> Array:
     """(columns,): the share of the variance in the top two degrees, if they are high.
 
     High degrees hold variance far out in the tails, where no check run goes; they must be dying away.
     """
     polynomial, sizes = surface.expansion.polynomial, np.zeros(len(scale))
-    degrees = polynomial.basis.degrees.sum(axis=1)
+    basis = polynomial.basis  # a variable of few values has no tail beyond them
+    degrees = (basis.degrees * np.array([m.continuous for m in marginals])[basis.variables]).sum(axis=1)
     top = (polynomial.coefficients[degrees >= max(degrees.max() - 1, _HIGH_DEGREE)] ** 2).sum(axis=0)
     sizes[surface.quantities.columns] = top / scale[surface.quantities.columns] ** 2
     return sizes

@@ -37,6 +37,10 @@ class Statistics(ABC):
     gaussian = False
 
     @property
+    def sampling_error(self) -> float:
+        return 0.0
+
+    @property
     @abstractmethod
     def sample(self) -> Array:
         """(n, columns) values that stand for the distribution."""
@@ -85,6 +89,7 @@ class SurfaceStatistics(Statistics):
     ) -> None:
         self.surface, self.inputs, self.limits = surface, inputs, surface.quantities.limits
         self.gaussian = surface.is_linear and inputs.normal
+        self.branched = bool(surface.quantities.composed)
         self._seed, self._effort, self._purpose = seed, effort, purpose
 
     def _rng(self, use: str) -> np.random.Generator:
@@ -96,8 +101,8 @@ class SurfaceStatistics(Statistics):
     def physical(self, normal_scores: Array) -> Array:
         return self.inputs.mean + self.inputs.std * self.inputs.standardise(normal_scores)
 
-    def values(self, scores: Array) -> Array:
-        return self.surface.values(self.physical(scores))
+    def values(self, scores: Array, strict: bool = True) -> Array:
+        return self.surface.values(self.physical(scores), strict)
 
     def gradient(self, scores: Array, response: Array) -> Array:
         by_variable = self.surface.gradient(self.physical(scores), response) * self.inputs.std
@@ -105,8 +110,23 @@ class SurfaceStatistics(Statistics):
 
     @cached_property
     def sample(self) -> Array:
-        chunks = score_chunks("sobol", self._size(2e7, 2**17), len(self.inputs), self._rng("sample"))
+        sample = self._draw(self._size(2e7, 2**17))
+        if self._sampled and self._effort >= 1 and _scatter(sample) > 0.003:
+            return self._draw(8 * len(sample))
+        return sample
+
+    def _draw(self, count: int) -> Array:
+        chunks = score_chunks("sobol", count, len(self.inputs), self._rng("sample"))
         return np.concatenate([self.values(chunk) for chunk in chunks])
+
+    @property
+    def _sampled(self) -> bool:
+        return not self.surface.is_linear and self._polynomial is None
+
+    @property
+    def sampling_error(self) -> float:
+        """The error in the moments, as a fraction of σ, where they come from sampling the surface."""
+        return _scatter(self.sample) if self._sampled else 0.0
 
     @cached_property
     def _loadings(self) -> tuple[Array, Array]:
@@ -212,6 +232,13 @@ class SurfaceStatistics(Statistics):
         x = self.physical(boundary.scores)
         slopes = self.surface.gradient(x, boundary.response)
         return boundary.weights @ slopes, boundary.weights @ (slopes * (x - self.inputs.mean))
+
+
+def _scatter(sample: Array) -> float:
+    """Twice the standard error of a Sobol sample's moments, from its eighths, as a fraction of σ."""
+    parts, std = (sample - sample[0]).reshape(8, -1, sample.shape[1]), sample.std(axis=0)
+    scatter = np.array([parts.mean(axis=1), parts.std(axis=1)]).std(axis=1, ddof=1)
+    return float((2 * scatter / np.sqrt(8) / np.where(std > 0, std, np.inf)).max())
 
 
 class SampleStatistics(Statistics):

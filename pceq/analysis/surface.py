@@ -41,8 +41,8 @@ class Quantities:
         ends = [r.limits if isinstance(r, KPC) else (-np.inf, np.inf) for r in responses]
         self.limits = Limits(*np.array(ends + [(-np.inf, np.inf)] * len(inner)).T)
 
-    def combine(self, values: Array) -> Array:
-        """(n, expanded) to (n, columns). A failed run stays a row of NaN."""
+    def combine(self, values: Array, strict: bool = True) -> Array:
+        """(n, expanded) to (n, columns). A failed run is NaN; so is an undefined value, unless `strict`."""
         if not self.composed:
             return values
         result = np.empty((len(values), self.count))
@@ -51,7 +51,7 @@ class Quantities:
         scope = {name: values[:, k] for name, k in self._place.items()}
         for column, formula in self.composed.items():
             result[:, column] = np.where(ran, formula(scope), np.nan)
-            for row in np.flatnonzero(ran & ~np.isfinite(result[:, column]))[:1]:
+            for row in np.flatnonzero(ran & ~np.isfinite(result[:, column]))[: int(strict)]:
                 where = ", ".join(f"{name} = {scope[name][row]:.6g}" for name in formula.names)
                 raise ModelError(f"{formula.place}: undefined at {where}; guard it, with max(..., 0) for one")
         return result
@@ -66,9 +66,9 @@ class Quantities:
                 step = steps[self._place[name]]
                 up, down = (formula(scope | {name: scope[name] + change}) for change in (step, -step))
                 # Only a search direction: at the edge of the expression's domain there is none.
-                partials[rows, self._place[name]] = np.where(np.isfinite(up - down), up - down, 0) / (
-                    2 * step
-                )
+                partials[rows, self._place[name]] = np.where(
+                    np.isfinite(up) & np.isfinite(down), np.nan_to_num(up) - np.nan_to_num(down), 0
+                ) / (2 * step)
         return partials
 
 
@@ -86,9 +86,9 @@ class Surface:
     def _standardised(self, x: Array) -> Array:
         return (x - self.expansion.centre) / self.expansion.scale
 
-    def values(self, x: Array) -> Array:
+    def values(self, x: Array, strict: bool = True) -> Array:
         """(n, d) to (n, columns)."""
-        return self.quantities.combine(self.expansion.polynomial(self._standardised(x)))
+        return self.quantities.combine(self.expansion.polynomial(self._standardised(x)), strict)
 
     def gradient(self, x: Array, column: Array) -> Array:
         """(n, d): at each point, the gradient of the column that `column` (n,) names for it."""

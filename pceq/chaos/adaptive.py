@@ -18,6 +18,7 @@ from pceq.chaos.rebase import Rebasing, times_variable
 from pceq.chaos.terms import STRIDE
 
 Index = tuple[int, ...]  # the filled slots of a term
+_FEW = 11
 _PAIRED = 64  # of how many leading variables every pair is a candidate
 
 
@@ -72,7 +73,12 @@ class AdaptiveGrid:
 
     def axes(self) -> list[Index]:
         """The first indices: the centre, and two nodes on each axis."""
-        along = [(v * STRIDE + k,) for k in (1, 2) for v, top in enumerate(self._tops) if k <= top]
+        # Checks on a variable of few values would fall on the nodes, so all of those values are nodes.
+        tops = [
+            t if not m.continuous and t <= _FEW else min(t, 2)
+            for m, t in zip(self.marginals, self._tops, strict=True)
+        ]
+        along = [(v * STRIDE + k,) for k in range(1, max(tops) + 1) for v, top in enumerate(tops) if k <= top]
         return [(), *along]
 
     def points(self, indices: Sequence[Index]) -> Array:

@@ -20,6 +20,12 @@ class Limits:
     def exist(self) -> Array:
         return np.isfinite(self.low) | np.isfinite(self.high)
 
+    def eased(self, slack: Array) -> "Limits":
+        """Wider by `slack` and by round-off, so that a value which is exactly on a limit stays inside."""
+        return Limits(
+            self.low - slack - 1e-14 * np.abs(self.low), self.high + slack + 1e-14 * np.abs(self.high)
+        )
+
     def sides(self) -> tuple[Array, Array, Array]:
         """Each finite limit: its response, its sign (+1 for an upper limit), and its value."""
         both = np.column_stack([self.low, self.high])

@@ -21,8 +21,11 @@ _BAND = 0.15  # half the width, in scores, of the layer that stands for a limit'
 
 
 class LimitState(Protocol):
-    def values(self, scores: Array) -> Array:
-        """(n, d) scores to (n, m) responses."""
+    #: Whether a response may be pieced together from branches, as the smaller of two gaps is.
+    branched: bool
+
+    def values(self, scores: Array, strict: bool = True) -> Array:
+        """(n, d) scores to (n, m) responses. Where one is undefined: an error, or NaN if not `strict`."""
 
     def gradient(self, scores: Array, response: Array) -> Array:
         """(n, d): at each point, the gradient of the response that `response` (n,) names for it."""
@@ -51,11 +54,14 @@ def design_points(
         if step == 0:
             flat = slope == 0
         normal = gradient / np.maximum(slope, 1e-300)[:, None]
-        gap = np.clip(value - state.values(points)[rows, response], -2 * slope, 2 * slope) / np.maximum(
-            slope, 1e-300
-        )
+        missing = value - state.values(points, strict=False)[rows, response]
+        gap = np.clip(missing, -2 * slope, 2 * slope) / np.maximum(slope, 1e-300)
         sideways = points - np.einsum("nd,nd->n", points, normal)[:, None] * normal
-        lost = (slope == 0) | (np.linalg.norm(points, axis=1) > 4 * _FAR + np.sqrt(points.shape[1]))
+        lost = (
+            (slope == 0)
+            | np.isnan(gap)
+            | (np.linalg.norm(points, axis=1) > 4 * _FAR + np.sqrt(points.shape[1]))
+        )
         if (lost | (np.abs(gap) + np.linalg.norm(sideways, axis=1) < tolerance)).all():
             break
         # The sideways step is damped more and more, or it would swing on a sharply curved limit.
@@ -110,6 +116,10 @@ def sample_tails(
     """
     plain = draw(count)
     plain_values = state.values(plain)
+    # A branch that only takes over far out shows in none of the plain sample's extremes.
+    far = 3 * plain[: 4096 * state.branched]
+    far_values = state.values(far, strict=False)
+    limits = limits.eased(1e-10 * plain_values.std(axis=0))
     sides = list(zip(*limits.sides(), strict=True))
     extra = draw(max(count // 2 ** int(np.log2(max(len(sides) // 4, 1))), 512))
     size, dimensions = len(limits.low), plain.shape[1]
@@ -120,24 +130,28 @@ def sample_tails(
     for response, sign, value in sides:
         excess = sign * (plain_values[:, response] - value)
         proposal, slope = None, float(excess.std())
-        if slope > 0 and np.mean(excess > 0) < 0.2:
-            extreme = np.argsort(-excess)[: _STARTS if dimensions <= 200 else _STARTS // 4]
-            aims = np.full(len(extreme), response), np.full(len(extreme), value)
-            centres, slopes = design_points(state, plain[extreme], *aims, tolerance=0.05)
+        if np.mean(excess > 0) < 0.2 and (slope > 0 or state.branched):
+            most = _STARTS if dimensions <= 200 else _STARTS // 4
+            beyond = np.flatnonzero(sign * (far_values[:, response] - value) > 0)[:most]
+            starts = np.concatenate([plain[np.argsort(-excess)[:most]], far[beyond]])
+            aims = np.full(len(starts), response), np.full(len(starts), value)
+            centres, slopes = design_points(state, starts, *aims, tolerance=0.05)
             found = (slopes > 0) & (np.linalg.norm(centres, axis=1) < _FAR)
             if found.any():
                 proposal, slope = _Proposal(centres[found]), float(np.median(slopes[found]))
             elif (slopes == 0).any() and excess.max() <= 0:
-                unseen[response] += (
-                    3 / count
-                )  # nothing leads to the limit, so only the plain sample bounds it
+                # Nothing leads to the limit, so only the plain sample bounds it.
+                unseen[response] += 3 / count
         band = _BAND * slope
         near = excess > -band
         scores, values, split, added = plain[near], plain_values[near], int(near.sum()), 0
         weights = np.full(split, 1 / count)
         if proposal:
             moved = proposal.move(extra[:512] if proposal.negligible else extra, rng)
-            moved_values, added = state.values(moved), len(moved)
+            moved_values, added = state.values(moved, strict=False), len(moved)
+            moved_values[np.isnan(moved_values[:, response]), response] = (
+                sign * np.inf
+            )  # undefined is a reject
             near = sign * (moved_values[:, response] - value) > -band
             scores, values = (
                 np.concatenate([scores, moved[near]]),

@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr
 
 from pceq.chaos.marginals import NORMAL, UNIFORM, Discrete, Marginal
 from pceq.errors import InputError
@@ -114,7 +115,7 @@ def _marginal_of(source: Any, place: str) -> Marginal:
         if not (np.isfinite(std) and std > 0):
             raise InputError(f"{place}: it has no finite, positive σ; check its arguments, or truncate it")
         if classic and hasattr(source, "pmf"):
-            values = np.unique(below(np.linspace(1e-12, 1 - 1e-12, 20_001)))
+            values = np.unique(below(ndtr(np.linspace(-7, 7, 50_001))))
             return Discrete(values, np.diff(source.cdf(values), prepend=0))
         return Marginal.from_quantiles(below, above)
     measured = np.asarray(source, dtype=float)

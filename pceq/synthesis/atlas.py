@@ -8,7 +8,7 @@ import numpy as np
 
 from pceq.analysis.checks import Checks, Misfit
 from pceq.analysis.job import Job
-from pceq.analysis.methods.adaptive import FIRST_CHECKS, Adaptive, Fit
+from pceq.analysis.methods.adaptive import FIRST_CHECKS, Adaptive, Fit, least_runs
 from pceq.analysis.methods.base import Method
 from pceq.analysis.statistics import SurfaceStatistics
 from pceq.arrays import Array
@@ -61,7 +61,7 @@ class Atlas:
         self.job, self.space, self._include_loss = job, space, include_loss
         self._method = Adaptive() if method is None else method
         self.settings = self._method if isinstance(self._method, Adaptive) else Adaptive()
-        self._budget, self._least = run_budget(job.study, method), 2 * len(space.inputs) + 1 + FIRST_CHECKS
+        self._budget, self._least = run_budget(job.study, method), least_runs(space.inputs)
         self._exact, self._serial = job.under(space.inputs).linear, 0
         self._passed: list[tuple[Pass, Inputs, bool]] = []
         #: Why the survey covers less than the widest designs, if it does.

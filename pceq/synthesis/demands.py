@@ -130,6 +130,18 @@ class Yield(Demand):
         self._low, self._high = limits[self.columns].T
         self.goal = None if goal is None else float(ndtri(goal))
 
+    def ignore_unreached(self, widest: Array) -> None:
+        """Stop steering by limits that a normal would often pass, but the widest design never does.
+
+        A lower limit of 0 on a true position is one.
+        """
+        values = widest[:, self.columns]
+        mean, std = np.nanmean(values, axis=0), np.nanstd(values, axis=0)
+        low = (np.nanmin(values, axis=0) >= self._low - 1e-9 * std) & (mean - self._low < 2.8 * std)
+        high = (np.nanmax(values, axis=0) <= self._high + 1e-9 * std) & (self._high - mean < 2.8 * std)
+        if (np.isfinite(self._low) & ~low).any() or (np.isfinite(self._high) & ~high).any():
+            self._low, self._high = np.where(low, -np.inf, self._low), np.where(high, np.inf, self._high)
+
     def _parts(self, mean: Array, std: Array) -> tuple[Array, Array, Array, Array]:
         """Each side's index, each KPC's log yield, their sum, and its index: all safe far out both ways."""
         mean, std = mean[..., self.columns], np.maximum(std[..., self.columns], _TINY)

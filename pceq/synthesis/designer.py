@@ -24,6 +24,13 @@ class Designer:
     def __init__(self, atlas: Atlas, demands: Sequence[Demand]) -> None:
         self.atlas, self.job, self.space, self.demands = atlas, atlas.job, atlas.space, demands
         self._given_up: list[ModelError] = []
+        survey = atlas.charts[0]
+        widest = SurfaceStatistics(survey.fit.surface, survey.job.inputs, self.job.seed)
+        if isinstance(demands[0], Yield) and not widest.surface.is_linear:
+            scores = self.job.rng("widest").standard_normal(
+                (widest.surface.affordable(2e6, 2**14), len(widest.inputs))
+            )
+            demands[0].ignore_unreached(widest.values(scores, strict=False))
 
     @property
     def search(self) -> Search:
@@ -155,6 +162,11 @@ class Designer:
 
     def _design(self, parameters: list[Parameter], statistics: Statistics, error: float | None) -> Design:
         """`error` is that of the check that it passed; None if it passed none."""
+        if error is not None:
+            error = max(error, statistics.sampling_error)
+            error = (
+                error if statistics.sampling_error <= FRONT_ALLOWANCE * self.atlas.settings.accuracy else None
+            )
         demands = [*self.demands, *self.atlas.charts[0].search.constraints]
         return Design(self.space, parameters, statistics, demands, error is not None, error)
 

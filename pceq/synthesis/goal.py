@@ -83,7 +83,7 @@ class _Seeker:
         best = self._land(targets, goals, start)
         if not (best.reached and isinstance(self.leading, Yield) and self.leading.goal is not None):
             return best.design
-        best = self._follow_gradient(best, goals)
+        best = self._follow_gradient(best, goals) if self._snug(best, goals) else self._by_truth(best, goals)
         for _ in range(3):
             confirmed, error = self.leading.measure(self.truth(best.design, "report"))
             if confirmed[0] >= self.leading.goal:
@@ -91,6 +91,53 @@ class _Seeker:
             goals[0] += self.leading.goal - confirmed[0] + error
             best = self._land(best.targets, goals, best.design)
         return best.design
+
+    def _snug(self, landing: _Landing, goals: list[float]) -> bool:
+        """Whether the yield is no higher than it has to be, or the KPCs are normal and so steer it well."""
+        true, error = self.leading.measure(landing.statistics)
+        if landing.statistics.gaussian or goals[0] <= 0 or not self.search.space.tolerances:
+            return True
+        return bool(true[0] <= goals[0] + 5 * error + 0.05)
+
+    def _by_truth(self, best: _Landing, goals: list[float]) -> _Landing:
+        """For a response so far from normal that the quick measure is no guide.
+
+        Loosen evenly until the true yield is the goal, and from there steer by the true gradient alone.
+        """
+        search, space = self.search, self.search.space
+        path, low, high = space.with_tolerances(best.design, search.upper) - best.design, 0.0, 1.0
+        others = search.problem(best.targets[1:])
+        for step in range(8):
+            middle = (low + high) / 2 if step else 1.0
+            design = best.design + middle * path
+            good = (
+                others.feasible(design) and self.leading.measure(self.truth(design, "search"))[0] >= goals[0]
+            )
+            low, high = (middle, high) if good else (low, middle)
+        anchor = best.design + low * path
+        if not low and not others.feasible(best.design + high * path):
+            return best  # something else than the yield holds it there
+        for _ in range(3):
+            statistics, sized = self.truth(anchor, "search"), np.arange(len(space)) < space.tolerances
+            shares = np.zeros(len(space))
+            if isinstance(statistics, SurfaceStatistics):
+                shares = space.chain(anchor, *(part[None] for part in statistics.reject_gradient()))[0]
+            if (shares * sized).sum() <= 0:  # a step has no gradient; then keep the present balance
+                shares = -space.cost_gradient(anchor)
+            total = np.maximum(shares * sized, 0).sum() or 1.0
+            target = Target(
+                self.leading,
+                1.0,
+                -shares * ~sized / total,
+                anchor,
+                np.maximum(shares * sized / total, 1e-6 * sized),
+            )
+            trial = self._land([target, *best.targets[1:]], goals, anchor)
+            gain = search.objective(best.design)[0] - search.objective(trial.design)[0]
+            if not trial.reached or gain <= 0:
+                break
+            best, anchor = trial, trial.design
+        return best
 
     def _follow_gradient(self, best: _Landing, goals: list[float]) -> _Landing:
         weight = 1.0
@@ -122,10 +169,13 @@ class _Seeker:
             for target, goal, bracket in zip(targets, goals, brackets, strict=True):
                 true, error = target.demand.measure(statistics)
                 quick, unit = search.values(target, start), max(abs(goal), target.demand.unit)
-                level = bracket.level(quick, true - goal - _AIM * error - _MARGIN * unit)
+                gearing = 1.0 if target.shares is None else unit  # the true index for a unit of the quick one
+                level = bracket.level(quick, (true - goal - _AIM * error - _MARGIN * unit) / gearing)
                 reached &= bool(true.min() >= goal + _ACCEPT * error)
                 binding = quick < target.level + 0.2 * target.norm
-                settled &= bool(((target.level - level) <= 1e-4 * target.norm + error)[binding].all())
+                settled &= bool(
+                    ((target.level - level) <= 1e-4 * target.norm + error / gearing)[binding].all()
+                )
                 following.append(replace(target, level=level))
             landing = _Landing(start, targets, statistics, reached)
             if reached and (best is None or search.objective(start)[0] < search.objective(best.design)[0]):
@@ -194,6 +244,6 @@ class _Bracket:
         self.low = np.where(excess < 0, np.maximum(self.low, quick), self.low)
         self.high = np.where(excess >= 0, np.minimum(self.high, quick), self.high)
         # A bounded response goes from some rejects to none at all: do not leap on that.
-        level = quick - np.minimum(excess / slope, 0.2 * np.abs(quick) + 0.1 if excess > 2 else np.inf)
+        level = quick - np.minimum(excess / slope, 0.3 * np.abs(quick) + 0.1)
         known = np.isfinite(self.low) & np.isfinite(self.high) & (self.low < self.high)
         return (self.low + self.high) / 2 if known and not self.low <= level <= self.high else level

@@ -18,6 +18,8 @@ from pceq.quality.tails import design_points
 from pceq.synthesis.search import Search
 from pceq.synthesis.solver import Problem
 
+_CORNERS = 4
+
 
 def radius(rule: str, goal: float, variables: int, limits: int) -> float:
     """The reliability index that a rule asks of every limit, for a yield goal."""
@@ -26,16 +28,24 @@ def radius(rule: str, goal: float, variables: int, limits: int) -> float:
     return float(ndtri(goal ** (1 / limits) if rule == "multi-1.5" else goal))
 
 
+def _starts(limits: int, variables: int, seed: int, branched: bool) -> tuple[Array, Array]:
+    """Where to search from, and for which limit: just off centre, where a kink such as abs has a slope; and
+    from some corners too if a branch of the response could be idle there."""
+    rng = stream(seed, "starts")
+    corners = rng.choice([-1.0, 1.0], (_CORNERS * branched, variables))
+    points = np.concatenate([1e-6 * rng.standard_normal((1, variables)), corners, -corners])
+    return np.repeat(np.arange(limits), len(points)), np.tile(points, (limits, 1))
+
+
 class Containment:
     """Each limit's margin at the centre over the region's reach towards it. A band rule has no `ball`."""
 
     def __init__(self, search: Search, rule: str, ball: float | None) -> None:
         self.search, self.rule, self.ball = search, rule, ball
-        self.response, self.sign, self.value = search.surface.quantities.limits.sides()
-        # Slightly off centre, where a kink such as abs has a slope.
-        self._nudge = 1e-6 * stream(search.seed, "nudge").standard_normal(
-            (len(self.sign), len(search.space.inputs))
-        )
+        sides = search.surface.quantities.limits.sides()
+        branched = bool(search.surface.quantities.composed) and rule != "rss"
+        rows, self._starts = _starts(len(sides[0]), len(search.space.inputs), search.seed, branched)
+        self.response, self.sign, self.value = (part[rows] for part in sides)
 
     def problem(self) -> Problem:
         others = self.search.slack(self.search.with_constraints([]))
@@ -51,13 +61,13 @@ class Containment:
         if self.ball is None:
             half_widths, nominals = (part[space.inputs.columns] for part in space.values(design))
             centre, scale = nominals + space.band_offset, half_widths
-            middle, extreme = np.zeros(self._nudge.shape), self._on_band(centre, scale)
+            middle, extreme = np.zeros(self._starts.shape), self._on_band(centre, scale)
         else:
             centre, scale = space.moments(design)
-            middle, extreme = space.inputs.standardise(0 * self._nudge), self._on_ball(centre, scale)
+            middle, extreme = space.inputs.standardise(0 * self._starts), self._on_ball(centre, scale)
         y, slopes = self._at(centre + scale * middle)
         if self.rule == "rss":
-            far_slopes = self._at(centre + scale * self._nudge)[1]
+            far_slopes = self._at(centre + scale * self._starts)[1]
             far = y + (far_slopes * scale * extreme).sum(axis=1)
         else:
             far, far_slopes = self._at(centre + scale * extreme)
@@ -78,7 +88,7 @@ class Containment:
         return self.sign * values, self.sign[:, None] * surface.gradient(x, self.response)
 
     def _on_band(self, centre: Array, scale: Array) -> Array:
-        effects = self._at(centre + scale * self._nudge)[1] * scale
+        effects = self._at(centre + scale * self._starts)[1] * scale
         if self.rule == "rss":
             return effects / (np.linalg.norm(effects, axis=1, keepdims=True) + 1e-300)
         point, step = np.sign(effects), np.full(len(effects), 2.0)
@@ -100,11 +110,12 @@ class Containment:
         return point
 
     def _on_ball(self, centre: Array, scale: Array) -> Array:
-        inputs, scores = self.search.space.inputs, self._nudge
+        inputs, scores = self.search.space.inputs, 3 * self._starts * (self.ball or 0) / np.sqrt(len(centre))
         for step in range(60):
-            slopes = inputs.score_gradient(
-                scores, self._at(centre + scale * inputs.standardise(scores))[1] * scale
+            gradient = self.search.surface.gradient(
+                centre + scale * inputs.standardise(scores), self.response
             )
+            slopes = inputs.score_gradient(scores, self.sign[:, None] * gradient * scale)
             towards = slopes / (np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-300)
             blend = towards + step / 4 * scores / (self.ball or 1)  # damped, or it swings on a curved limit
             previous, scores = (
@@ -129,11 +140,13 @@ class LimitReliability:
 def reliabilities(statistics: SurfaceStatistics, seed: int) -> list[LimitReliability]:
     inputs, names = statistics.inputs, statistics.surface.quantities.names
     response, sign, value = statistics.limits.sides()
-    starts = 1e-3 * stream(seed, "nudge").standard_normal((len(sign), len(inputs)))
-    scores, slopes = design_points(statistics, starts, response, value)
+    rows, starts = _starts(len(sign), len(inputs), seed, statistics.branched)
+    scores, slopes = design_points(statistics, 6 * starts, response[rows], value[rows])
+    distances = np.where(slopes > 0, np.linalg.norm(scores, axis=1), np.inf)
+    nearest = np.lexsort((distances, rows))[:: len(rows) // len(sign)]
     inside = np.where(sign * (value - statistics.values(0 * starts[:1])[0, response]) >= 0, 1, -1)
-    indices = inside * np.where(slopes > 0, np.linalg.norm(scores, axis=1), np.inf)
-    points = inputs.embed(statistics.physical(scores)).tolist()
+    indices = inside * distances[nearest]
+    points = inputs.embed(statistics.physical(scores[nearest])).tolist()
     return [
         LimitReliability(
             names[r],

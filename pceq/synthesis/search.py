@@ -8,8 +8,9 @@ from scipy.special import softmax
 
 from pceq.analysis.surface import Surface
 from pceq.arrays import Array
+from pceq.chaos.sampling import latin, stream
 from pceq.quality.rejects import Limits
-from pceq.synthesis.demands import Demand, Means
+from pceq.synthesis.demands import Capability, Demand, Means
 from pceq.synthesis.discrete import solve_discrete
 from pceq.synthesis.scoring import scorer
 from pceq.synthesis.solver import Problem, Slack, most_slack, solve
@@ -18,12 +19,22 @@ from pceq.synthesis.space import Space
 
 @dataclass(frozen=True)
 class Target:
-    """A demand must reach `level`. `tilt` · (design − `anchor`) corrects its gradient."""
+    """A demand must reach `level`. `tilt` · (design − `anchor`) corrects its gradient.
+
+    With `shares`, the demand's own formula is set aside for one that only holds near the anchor: an index
+    of 1 there, from a variance that the tolerances share in those proportions.
+    """
 
     demand: Demand
     level: Array | float
     tilt: Array | None = None
     anchor: Array | None = None
+    shares: Array | None = None
+
+    def local(self, design: Array) -> tuple[Array, Array]:
+        """That formula's value and gradient."""
+        parts = self.shares * np.exp(2 * (design - self.anchor))
+        return np.array([parts.sum() ** -0.5]), -parts * parts.sum() ** -1.5
 
     @property
     def norm(self) -> Array:
@@ -89,7 +100,9 @@ class Search:
         return float(value), gradient
 
     def values(self, target: Target, design: Array) -> Array:
-        values = target.demand.values(*self.moments(design))
+        values = (
+            target.demand.values(*self.moments(design)) if target.shares is None else target.local(design)[0]
+        )
         return values if target.tilt is None else values + target.tilt @ (design - target.anchor)
 
     def slack(self, targets: Sequence[Target]) -> Slack:
@@ -104,7 +117,10 @@ class Search:
                 parts = np.split(weights, np.cumsum([len(part) for part in excess])[:-1], axis=1)
                 for target, part, over in zip(targets, parts, excess, strict=False):
                     part = part / (target.norm * np.hypot(1, over))
-                    on += target.demand.pull(mean, std, part)
+                    if target.shares is None:
+                        on += target.demand.pull(mean, std, part)
+                    else:
+                        tilted += part * target.local(design)[1]
                     if target.tilt is not None:
                         tilted += part * target.tilt
                 return self._pull(design, on[0], on[1] / np.where(std > 0, 2 * std, np.inf)) + tilted
@@ -121,8 +137,21 @@ class Search:
 
     def tightest(self, problem: Problem, start: Array) -> Array:
         """The design with the most slack: the best in reach."""
-        tight = self.space.with_tolerances(start, self.lower)
-        return self.space.repaired(most_slack(problem.slack, tight, self.lower, self.upper))
+        space = self.space
+        found = [most_slack(problem.slack, space.with_tolerances(start, self.lower), self.lower, self.upper)]
+        if space.tolerances < len(space) and not problem.feasible(found[0]):
+            # Far outside the limits a yield has no slope, but Cpk has; and a nominal may sit on a ridge.
+            rng, guide = stream(self.seed, "nominals"), problem.slack
+            if self.surface.quantities.limits.exist.any():
+                guide = self.slack(
+                    self.with_constraints([Target(Capability(space.study.kpcs, False, 1.0), 1.0)])
+                )
+            pinned = space.with_tolerances(self.upper, self.lower)
+            trials = self.lower + (pinned - self.lower) * latin(64, len(space), rng)
+            for other in [start, *sorted(trials, key=lambda trial: -guide(trial)[0].min())[:3]]:
+                centred = most_slack(guide, other, self.lower, pinned)
+                found.append(most_slack(problem.slack, centred, self.lower, self.upper))
+        return space.repaired(max(found, key=lambda design: problem.slack(design)[0].min(initial=np.inf)))
 
     def best(self, demand: Demand, start: Array) -> Array:
         """The design that is best in one demand, within the study's constraints."""

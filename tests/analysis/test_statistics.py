@@ -267,3 +267,45 @@ def test_the_same_seed_gives_the_same_result_and_leaves_global_state_alone():
     before = np.random.get_state()[1].copy()
     assert analyze(study, seed=3).to_dict() == analyze(pickle.loads(pickle.dumps(study)), seed=3).to_dict()
     assert (np.random.get_state()[1] == before).all()
+
+
+def test_measured_values_on_a_limit_are_inside_it():
+    assert (
+        identity(
+            Parameter("x", distribution=[9.98, 9.99, 10, 10, 10.01, 10.02, 10.01]), lsl=9.98, usl=10.02
+        ).ppm
+        == 0
+    )
+
+
+@pytest.mark.parametrize("seed", [0, 1, 9])
+def test_a_kink_in_a_variable_of_few_values_is_exact(seed):
+    values = np.array([-7, -3, -1, 0, 1, 2, 8])
+    result = analyze(
+        Study(Expression({"y": "abs(a)"}), [Parameter("a", distribution=values)], [KPC("y")]), seed=seed
+    )
+    assert result.converged and result.kpcs["y"].std == pytest.approx(np.abs(values).std())
+
+
+def test_a_discrete_scipy_distribution_keeps_its_tail():
+    y = identity(Parameter("x", distribution=stats.poisson(2)), usl=10.5)
+    assert (y.mean, y.std) == pytest.approx((2, np.sqrt(2)))
+    assert y.ppm_interval[0] <= 1e6 * stats.poisson(2).sf(10) <= y.ppm_interval[1]
+
+
+@pytest.mark.parametrize(
+    ("expression", "limit"), [("min(0.6 + 0.1 * a, 4.5 + b)", 0), ("min(4.49 - a, 0)", -0.01)]
+)
+def test_a_branch_that_only_takes_over_in_the_tail(expression, limit):
+    study = Study(
+        lambda a: a, [Parameter(n, 0, sigma=1) for n in "ab"], [KPC("y", expression=expression, lsl=limit)]
+    )
+    assert analyze(study).kpcs["y"].ppm == pytest.approx(1e6 * stats.norm.sf(4.5), rel=0.05)
+
+
+@pytest.mark.parametrize("expression", ["exp(2 * y)", "max(y - 4, 0)", "1 / (y + 3)"])
+def test_an_expression_that_sampling_cannot_settle_is_not_converged(expression):
+    result = analyze(
+        Study(Expression({"y": "a"}), [Parameter("a", 0, sigma=1)], [KPC("k", expression=expression)])
+    )
+    assert not result.converged and "heavy tail" in result.warnings[0]

@@ -312,3 +312,44 @@ def test_an_asymmetric_band_keeps_its_middle():
     )
     assert design.study.parameters[0].tol == pytest.approx((1.5, 2.5), rel=1e-5)
     assert pceq.analyze(replace(design.study)).kpcs["y"].cpm == pytest.approx(1, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("expression", "limits"),
+    [("y^2", {"lsl": 0, "usl": 0.09}), ("abs(y)", {"lsl": 0, "usl": 0.3}), ("abs(y) > 0.3", {"usl": 0.5})],
+)
+def test_a_kpc_far_from_normal_gets_the_same_tolerances(expression, limits):
+    study = Study(
+        Expression({"y": "a + b"}),
+        [free("a"), free("b")],
+        [KPC("k", expression=expression, **limits)],
+        Goal(min_yield=0.99),
+    )
+    assert allocate(study).cost == pytest.approx(2 * np.sqrt(2) * stats.norm.isf(0.005) / 0.9, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("method", "half_width"),
+    [
+        ("yield", 13.5 / stats.norm.isf(1e-6 - stats.norm.sf(6))),
+        ("worst-case", 4.5),
+        ("multi-1", 13.5 / stats.norm.isf(1e-6)),
+    ],
+)
+def test_a_gap_that_is_idle_at_the_centre_still_limits_its_tolerance(method, half_width):
+    parameters = [Parameter("a", 0.6, tol=0.3), free("b", nominal=4.5, tol_range=(0.1, 6))]
+    study = Study(
+        lambda a: a, parameters, [KPC("gap", expression="min(a, b)", lsl=0)], Goal(min_yield=0.999999)
+    )
+    design = allocate(study, method=method)
+    assert design.tolerances["b"] == pytest.approx(half_width, rel=0.01)
+    assert method != "multi-1" or design.reliability[0].index == pytest.approx(stats.norm.isf(1e-6), rel=1e-3)
+
+
+@pytest.mark.parametrize(("formula", "best"), [("a + b", 5), ("a^2 + b", np.sqrt(5))])
+def test_a_nominal_that_starts_far_off_or_on_a_ridge(formula, best):
+    parameters = [Parameter("a", 0, nominal_range=(0, 100)), free("b", tol_range=(0.001, 1))]
+    design = allocate(
+        Study(Expression({"y": formula}), parameters, [KPC("y", lsl=4.9, usl=5.1)], Goal(min_yield=0.99))
+    )
+    assert (design.nominals["a"], design.cost) == pytest.approx((best, stats.norm.isf(0.005) / 0.3), rel=5e-3)

@@ -16,10 +16,16 @@ from pceq.arrays import Array
 from pceq.chaos.adaptive import AdaptiveGrid, Index
 from pceq.chaos.sampling import scores
 from pceq.errors import InputError
+from pceq.study.inputs import Inputs
 from pceq.study.numbers import number, whole
 from pceq.study.study import Study
 
 FIRST_CHECKS = 14
+
+
+def least_runs(inputs: Inputs) -> int:
+    """The first grid and its checks."""
+    return len(AdaptiveGrid(inputs.marginals).axes()) + FIRST_CHECKS if len(inputs) else 1
 
 
 @dataclass(frozen=True)
@@ -64,12 +70,12 @@ class Adaptive(Method):
         count = len(study.inputs)
         if study.adapter and study.adapter.linear_in(set(study.inputs.varying)):
             return count + 1, count + 1
-        return 2 * count + 1 + FIRST_CHECKS, self.budget(study)
+        return least_runs(study.inputs), self.budget(study)
 
     def expand(self, job: Job, budget: int) -> Fit:
         if job.linear:
             return Fit(linearise(job), 0.0)
-        if budget < (least := 2 * len(job.inputs) + 1 + FIRST_CHECKS):
+        if budget < (least := least_runs(job.inputs)):
             raise InputError(
                 f"max_runs: {budget} is too few for {len(job.inputs)} parameters; allow {least} or more"
             )
