@@ -111,8 +111,8 @@ class SurfaceStatistics(Statistics):
     @cached_property
     def sample(self) -> Array:
         sample = self._draw(self._size(2e7, 2**17))
-        if self._sampled and self._effort >= 1 and _scatter(sample) > 0.003:
-            return self._draw(8 * len(sample))
+        if self._sampled and self._effort >= 1 and len(sample) < 2**17 and _scatter(sample) > 0.003:
+            return self._draw(min(8 * len(sample), 2**18))  # a large model's first sample is small
         return sample
 
     def _draw(self, count: int) -> Array:

@@ -88,8 +88,8 @@ def _choose(
     prices -= np.minimum.reduceat(prices, np.flatnonzero(rank == 0))[variable]
 
     slack, pull = problem.slack(design)
-    level = 1 + np.sinh(np.minimum(slack, 10))  # each measure over the level asked of it
-    gradient = pull(np.diag(np.cosh(np.minimum(slack, 10))))
+    level = 1 + np.sinh(np.clip(slack, -10, 10))  # each measure over the level asked of it
+    gradient = pull(np.diag(np.cosh(np.clip(slack, -10, 10))))
     needed = np.where(level > 0.2, level * (1 - level**problem.power) / problem.power, 1 - level)
     rows = block_array(
         [
