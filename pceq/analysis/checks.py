@@ -91,6 +91,11 @@ class Checks:
     def _statistics(self, surface: Surface) -> SurfaceStatistics:
         return SurfaceStatistics(surface, self._job.inputs, self._job.seed, effort=1 / 64)
 
+    def waiting_points(self) -> Array:
+        """The physical points that the next judgement will ask for."""
+        inputs = self._job.inputs
+        return inputs.points(inputs.standardise(np.concatenate([points for _, points in self._waiting])))
+
     def _run_waiting(self) -> None:
         kinds = np.concatenate([[kind] * len(points) for kind, points in self._waiting])
         normal = np.concatenate([points for _, points in self._waiting])

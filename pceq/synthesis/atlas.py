@@ -64,6 +64,7 @@ class Atlas:
         self._budget, self._least = run_budget(job.study, method), least_runs(space.inputs)
         self._exact, self._serial = job.under(space.inputs).linear, 0
         self._passed: list[tuple[Pass, Inputs, bool]] = []
+        self._prepared: dict[Inputs, Checks] = {}
         #: Why the survey covers less than the widest designs, if it does.
         self.retreat: ModelError | None = None
         self.charts = [self._survey()]
@@ -154,15 +155,35 @@ class Atlas:
             self._passed.append((found, inputs, thorough))
         return found
 
-    def _check(self, chart: Chart, inputs: Inputs, allowed: float, aim: float, *, full: bool) -> Pass | None:
-        if self.left < (FIRST_CHECKS + 2 if full else 3):
-            return None
+    def prepare(self, chart: Chart, designs: list[Inputs]) -> None:
+        """Run the light checks of many designs as one batch, so that every worker has something to do."""
+        covered = [checked for _, checked, _ in self._passed]
+        self._prepared = {}
+        for inputs in () if self._exact else designs:
+            if 3 * len(self._prepared) + 3 <= self.left and not any(
+                _alike(inputs, other) for other in covered
+            ):
+                covered.append(inputs)
+                self._prepared[inputs] = self._new_checks(chart, inputs, full=False)
+        if self._prepared:
+            self.job.runner.run(
+                np.concatenate([checks.waiting_points() for checks in self._prepared.values()])
+            )
+
+    def _new_checks(self, chart: Chart, inputs: Inputs, *, full: bool) -> Checks:
         self._serial += 1
         checks = Checks(self.job.under(inputs), f"design {self._serial}")
         checks.add_typical(6 if full else 2)
         checks.add_extremes(chart.fit.surface, 4 if full else 1)
         if full:
             checks.add_wide()
+        return checks
+
+    def _check(self, chart: Chart, inputs: Inputs, allowed: float, aim: float, *, full: bool) -> Pass | None:
+        checks = None if full else self._prepared.pop(inputs, None)
+        if checks is None and self.left < (FIRST_CHECKS + 2 if full else 3):
+            return None
+        checks = checks or self._new_checks(chart, inputs, full=full)
         misfits = {}
         for candidate in dict.fromkeys([chart, *reversed(self.charts)]):
             misfits[candidate] = checks.judge(candidate.fit.surface, candidate.fit.scatter)

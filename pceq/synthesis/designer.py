@@ -1,6 +1,7 @@
 """Turns searches into designs. Each has been checked on the real model, or says that it has not."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from pceq.analysis.methods.monte_carlo import LEAST_SAMPLE, sample_until
 from pceq.analysis.statistics import Statistics, SurfaceStatistics
 from pceq.arrays import Array
 from pceq.errors import ModelError
+from pceq.study.inputs import Inputs
 from pceq.study.parameter import Parameter
 from pceq.synthesis.atlas import FRONT_ALLOWANCE, Atlas, Chart
 from pceq.synthesis.demands import Demand, Yield
@@ -73,24 +75,45 @@ class Designer:
         assert start is not None
         return self._by_sampling(chart, start, find)
 
-    def sketch(self, find: Finder, start: Array) -> Design | None:
-        """A design for the front, lightly checked; None if the model fails near it."""
-        chart = self.atlas.charts[0 if self.space.tolerances < len(self.space) else -1]
+    def sketch(self, plan: Sequence[tuple[Finder, Array]]) -> list[Design]:
+        """Designs for the front, lightly checked, less those near which the model fails."""
+        space, found, designs = self.space, [], []
+        chart = self.atlas.charts[0 if space.tolerances < len(space) else -1]
+        for find, start in plan:
+            with self._giving_up():
+                design = self._find(chart, find, start, _TRUST)
+                found.append((find, design, space.inputs_of(space.parameters(design))))
+        with self._giving_up():
+            self.atlas.prepare(chart, [inputs for *_, inputs in found])
+        for find, design, inputs in found:
+            with self._giving_up():
+                designs.append(self._confirm(find, design, inputs, chart))
+        return designs
+
+    @contextmanager
+    def _giving_up(self) -> Iterator[None]:
         try:
-            self._confine(chart, start, _TRUST, self.space.upper)
-            start = find(chart.search, self._truth(chart, 0.5), start)
-            inputs = self.space.inputs_of(self.space.parameters(start))
-            if passed := self.atlas.verify(chart, inputs, thorough=False):
-                return self._on(passed.chart, self.space.parameters(start), passed.error)
-            if local := self.atlas.localise(inputs):
-                self._confine(local, start, _TRUST / 5, self.space.upper)
-                chart, start = local, find(local.search, self._truth(local, 0.5), start)
-                if design := self._checked(local, self.space.parameters(start), localise=True):
-                    return design
-            return self._by_sampling(chart, start, None)
+            yield
         except ModelError as error:
             self._given_up.append(error)
-            return None
+
+    def _find(self, chart: Chart, find: Finder, start: Array, trust: float) -> Array:
+        self._confine(chart, start, trust, self.space.upper)
+        return find(chart.search, self._truth(chart, 0.5), start)
+
+    def _confirm(self, find: Finder, design: Array, inputs: Inputs, source: Chart) -> Design:
+        """Check a design that was found on `source`, and find it again on a better chart if need be."""
+        atlas, space = self.atlas, self.space
+        chart = source if source in atlas.charts else atlas.charts[-1]  # it may have been refined since
+        passed = atlas.verify(chart, inputs, thorough=False)
+        # Slightly other figures hardly move the best tolerances, but they can break a constraint.
+        if passed and (passed.chart is source or not self.job.study.constraints):
+            return self._on(passed.chart, space.parameters(design), passed.error)
+        if better := passed.chart if passed else atlas.localise(inputs):
+            chart, design = better, self._find(better, find, design, _TRUST / 5)
+            if checked := self._checked(better, space.parameters(design), localise=True):
+                return checked
+        return self._by_sampling(chart, design, None)
 
     def today(self) -> Design | None:
         """The study as stated. It is only for comparison, so a costly model gets no chart of its own."""

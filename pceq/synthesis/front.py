@@ -112,8 +112,7 @@ def optimize(
             best = designer.choose(goal_finder(study, demands), _likeliest(designer.search, demands, evolved))
         # The tightest first: they are the likeliest to be smooth, and the wide ones may spend the budget.
         plan = sorted(_plan(designer.search, leading, evolved, count), key=lambda step: -step[0])
-        sketches = (designer.sketch(partial(_polish, leading, level), start) for level, start in plan)
-        found = [design for design in sketches if design]
+        found = designer.sketch([(partial(_polish, leading, level), start) for level, start in plan])
         if best and best.meets_goal and not study.objectives:
             # Within sampling noise, a lightly checked design can undercut the one that was confirmed.
             found = [

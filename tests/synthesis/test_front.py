@@ -239,3 +239,10 @@ def test_a_design_is_validated_on_its_own_figures():
     check = pceq.validate(chosen, samples=5000)
     assert check.passed and check.model_runs == 5000
     assert check.kpcs["y"].std.estimate == chosen.kpcs["y"].std
+
+
+def test_the_fronts_checks_are_run_as_one_batch():
+    widths = []
+    model = Function(lambda a, b, c: widths.append(len(a)) or curved(a, b, c), vectorized=True)
+    optimize(replace(CURVED, model=model), generations=2)
+    assert max(widths) >= 40
