@@ -242,7 +242,11 @@ def _plan(search: Search, demand: Demand, evolved: Array, count: int) -> list[tu
 def _polish(demand: Demand, level: float, search: Search, truth: Truth, start: Array | None) -> Array:
     held = search.with_constraints([] if start is None else search.no_worse_than(start))
     target = Target(demand, level)
-    design = search.cheapest(search.problem([target, *held]), start)
+    design = search.cheapest(problem := search.problem([target, *held]), start)
+    if len(search.objectives) and not problem.feasible(design):
+        # On a better surface the start can break a constraint, and then its objectives cannot be kept.
+        held = search.with_constraints([])
+        design = search.cheapest(search.problem([target, *held]), start)
     if isinstance(demand, Yield) and (better := tilted(search, target, design, truth(design, "search"))):
         design = search.cheapest(search.problem([better, *held]), design)
     return design
