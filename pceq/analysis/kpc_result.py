@@ -4,12 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
-from pceq.analysis.result import Result
 from pceq.analysis.statistics import Statistics, SurfaceStatistics
 from pceq.arrays import Array
 from pceq.errors import InputError
 from pceq.quality import indices
 from pceq.quality.rejects import widened
+from pceq.result import Result
 from pceq.study.requirements import KPC
 from pceq.study.study import Study
 

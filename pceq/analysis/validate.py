@@ -11,11 +11,11 @@ from pceq.analysis.job import open_job
 from pceq.analysis.kpc_result import Estimated
 from pceq.analysis.methods.base import Estimate, Method
 from pceq.analysis.methods.monte_carlo import MonteCarlo
-from pceq.analysis.result import Result
 from pceq.analysis.statistics import SampleStatistics, SurfaceStatistics
 from pceq.arrays import Array
 from pceq.errors import InputError
 from pceq.quality.indices import binomial_interval
+from pceq.result import Result
 from pceq.runs.runner import RunOptions
 from pceq.study.numbers import number, whole
 from pceq.study.study import Study

@@ -13,6 +13,7 @@ from pceq.quality import indices
 from pceq.quality.intervals import SHARES, Interval, chi_interval, cnpk_interval, cpk_interval, cpm_interval
 from pceq.quality.normality import FEWEST, BoxCox, Normality, box_cox, check_normality, is_skewed
 from pceq.quality.within import Spread, moving_range, pooled
+from pceq.result import Result
 
 _INDICES = ("cp", "cpk", "cpm", "pp", "ppk", "cnpk")
 _TAIL_SAMPLE = 740  # values, before one is expected beyond each of Cnpk's outer points
@@ -20,7 +21,7 @@ _LARGEST = 1e100
 
 
 @dataclass(frozen=True, repr=False)
-class Capability:
+class Capability(Result):
     """Cp and Cpk use `std_within`; Pp, Ppk and Cpm use `std_overall`; Cnpk uses percentiles.
 
     An index that the limits or the data do not define is None, and so is its entry in `intervals`.

@@ -8,10 +8,10 @@ from scipy.special import ndtr
 from pceq.analysis.analyze import study_warnings
 from pceq.analysis.job import Job, open_job
 from pceq.analysis.methods.adaptive import Adaptive
-from pceq.analysis.result import Result
 from pceq.analysis.statistics import SurfaceStatistics
 from pceq.arrays import Array
 from pceq.errors import InputError, suggest
+from pceq.result import Result
 from pceq.runs.runner import RunOptions
 from pceq.study.requirements import Goal
 from pceq.study.study import Study

@@ -7,8 +7,8 @@ import numpy as np
 
 from pceq.analysis.analyze import Analysis, analyze
 from pceq.analysis.methods.base import Method
-from pceq.analysis.result import Result
 from pceq.errors import InputError, suggest
+from pceq.result import Result
 from pceq.runs.runner import RunOptions
 from pceq.study.study import Study
 

@@ -6,10 +6,10 @@ from typing import Unpack
 import numpy as np
 
 from pceq.analysis.job import Job, failure_error, open_job
-from pceq.analysis.result import Result
 from pceq.arrays import Array
 from pceq.chaos.sampling import latin
 from pceq.errors import InputError, suggest
+from pceq.result import Result
 from pceq.runs.runner import RunOptions
 from pceq.study.numbers import whole
 from pceq.study.requirements import KPC, Constraint

@@ -13,10 +13,10 @@ from pceq.analysis.job import Job, open_job
 from pceq.analysis.methods.adaptive import Adaptive
 from pceq.analysis.methods.base import Method
 from pceq.analysis.methods.grids import SparseGrid
-from pceq.analysis.result import Result
 from pceq.arrays import Array
 from pceq.chaos.sampling import latin
 from pceq.errors import InputError, suggest
+from pceq.result import Result
 from pceq.runs.runner import RunOptions
 from pceq.study.numbers import whole
 from pceq.study.requirements import Goal

@@ -89,3 +89,9 @@ def test_the_page_in_a_browser(front, folder):
         page.locator(".spot").last.hover()
         assert f"Design {len(front.designs)}: cost 200" in page.locator(".card:visible").inner_text()
         assert page.pdf().startswith(b"%PDF")
+
+
+def test_measured_capability_shows_and_plots_like_any_result():
+    result = pceq.capability([14, 15, 16, 17, 18, 16], lsl=8, usl=20)
+    assert "<table>" in result._repr_html_() and "Ppk" in result._repr_html_()
+    assert sorted(line.get_xdata()[0] for line in result.plot().lines) == [8, 14, 20]
