@@ -128,6 +128,8 @@ class Job:
                 raise InputError(
                     f"{response.place}: the model has no output {name!r}; {suggest(name, done.outputs)}"
                 )
+            if response.formula:
+                response.formula.check(scope)
         for column, quantity in enumerate(self.quantities.expanded):
             values[:, column] = quantity.formula(scope) if quantity.formula else scope[quantity.name]
         values[list(done.failures)] = np.nan

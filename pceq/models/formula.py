@@ -61,15 +61,22 @@ class Formula:
         self.text, self.place = str(text), place
         if not isinstance(text, str) and not math.isfinite(text):
             raise InputError(f"{place}: {text} is not a finite number")
-        self._program = _Parser(text, place).program if isinstance(text, str) else [float(text)]
+        parser = _Parser(text, place) if isinstance(text, str) else None
+        self._program: list[_Step] = parser.program if parser else [float(text)]
+        self._uses_pi = bool(parser and parser.uses_pi)
         #: The names that it reads, in order of first use.
-        self.names = tuple(dict.fromkeys(s for s in self._program if isinstance(s, str) and s != "pi"))
+        self.names = tuple(dict.fromkeys(s for s in self._program if isinstance(s, str)))
 
     def __repr__(self) -> str:
         return f"Formula({self.text!r})"
 
     def check(self, known: Collection[str]) -> None:
-        """Raise InputError if it reads a name that is not in `known`."""
+        """Raise InputError if it reads a name that is not in `known`, or one that could be two things."""
+        if self._uses_pi and "pi" in known:
+            raise InputError(
+                f"{self.place}: pi is both the constant and a name of yours; "
+                "rename yours, or write it in backticks as `pi`"
+            )
         for name in self.names:
             if name not in known:
                 raise InputError(f"{self.place}: unknown name {name!r}; {suggest(name, known)}")
@@ -84,7 +91,7 @@ class Formula:
                     function = _OPERATORS[name][1] if name in _OPERATORS else _FUNCTIONS[name][0]
                     stack[-count:] = [function(*stack[-count:])]
                 elif isinstance(step, str):
-                    stack.append(values.get(step, math.pi) if step == "pi" else values[step])
+                    stack.append(values[step])
                 else:
                     stack.append(step)
         return stack[0]
@@ -116,7 +123,7 @@ class _Parser:
         found = _TOKEN.finditer(text.replace("−", "-"))
         self.tokens = [(str(m.lastgroup), m[str(m.lastgroup)], m.start()) for m in found]
         self.tokens.append(("end", "", len(text)))
-        self.at = 0
+        self.at, self.uses_pi = 0, False
         self.program: list[_Step] = []
         self.expression(0, 0)
         if self.tokens[self.at][0] != "end":
@@ -162,6 +169,9 @@ class _Parser:
             self.at += 1
             if kind == "name" and self.take("("):
                 self.call(word, depth)
+            elif (kind, word) == ("name", "pi"):
+                self.uses_pi = True
+                self.program.append(math.pi)
             else:
                 self.program.append(float(word) if kind == "number" else word)
         else:

@@ -47,7 +47,7 @@ class Parameter:
     #: The middle and the half-width of the band, and the distribution of what is made.
     centre: float = field(init=False, repr=False)
     half_width: float = field(init=False, repr=False)
-    law: Law = field(init=False, repr=False, compare=False)
+    law: Law = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         label(self.name, "parameters")

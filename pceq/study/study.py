@@ -49,6 +49,7 @@ class Study:
                 raise InputError(f"{key}: there is none; add at least one")
         if len(self.parameters) > MAX_PARAMETERS:
             raise InputError(f"parameters: more than {MAX_PARAMETERS:,}; merge some, or split the study")
+        self._check_responses()
         self._check_goal()
         self._check_correlations()
         object.__setattr__(self, "adapter", self._adapt())
@@ -88,6 +89,13 @@ class Study:
                     mend = suggest(response.name, model.outputs)
                     raise InputError(f"{response.place}: the model has no output of this name; {mend}")
         return model.anchored(nominals)
+
+    def _check_responses(self) -> None:
+        """Results list KPCs, objectives and constraints together, by name."""
+        first: dict[str, Response] = {}
+        for response in self.responses:
+            if (other := first.setdefault(response.name, response)).expression != response.expression:
+                raise InputError(f"{response.place}: {other.place} has another expression; rename one")
 
     def _check_goal(self) -> None:
         if self.goal is None:

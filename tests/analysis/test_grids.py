@@ -98,3 +98,12 @@ def test_covariance_comes_from_the_coefficients():
 def test_a_grid_too_large_is_refused_with_its_size_and_a_cheaper_choice(method, size):
     with pytest.raises(pceq.InputError, match=f"{size} nodes.*adaptive.*2,001 runs"):
         analyze(normals(lambda **x: pytest.fail("it ran"), 1000), method=method)
+
+
+@pytest.mark.parametrize(("points", "variance", "exact"), [(2, 3, True), ({"a": 1}, 2, False)])
+def test_a_grid_is_exact_on_a_linear_model_only_if_it_moves_every_parameter(points, variance, exact):
+    parameters = [Parameter(name, 1, sigma=1) for name in "abc"]
+    study = Study(pceq.models.Expression({"y": "a + b + c"}), parameters, [KPC("y")])
+    result = analyze(study, method=TensorGrid(points))
+    assert result.kpcs["y"].std ** 2 == pytest.approx(variance)
+    assert result.converged == exact != bool(result.warnings)

@@ -172,3 +172,11 @@ def test_a_nearly_linear_model_gets_no_linear_worst_case():
     study = Study(lambda a, b: a * b, [Parameter("a", 10, tol=0.1), Parameter("b", 5, tol=0.1)], [KPC("y")])
     assert analyze(study).kpcs["y"].worst_case is None
     assert analyze(study, method=WorstCase()).kpcs["y"].worst_case == pytest.approx((9.9 * 4.9, 10.1 * 5.1))
+
+
+@pytest.mark.parametrize(("shape", "exact"), [("normal", True), ("uniform", False)])
+def test_rss_through_a_kink_is_exact_only_for_normal_inputs(shape, exact):
+    parameters = [Parameter("a", 0, tol=1, distribution=shape)]
+    study = Study(Expression({"y": "a"}), parameters, [KPC("flush", expression="abs(y)")])
+    result = analyze(study, method=pceq.RSS())
+    assert result.converged == exact != any("the mean, σ" in warning for warning in result.warnings)

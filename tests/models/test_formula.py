@@ -125,3 +125,14 @@ def test_a_function_may_return_a_number_a_dict_or_a_named_sequence():
 def test_a_function_that_is_not_vectorised_is_told_so():
     with pytest.raises(pceq.InputError, match="drop vectorized=True"):
         Function(lambda x: math.sqrt(x.item()), vectorized=True).evaluate({"x": np.ones(4)})
+
+
+def test_a_parameter_called_pi_is_never_taken_for_the_constant():
+    pressures = [pceq.Parameter("pi", 10, sigma=3), pceq.Parameter("po", 1, sigma=4)]
+    with pytest.raises(pceq.InputError, match=r"model\.outputs\.drop: pi is both"):
+        pceq.Study(Expression({"drop": "pi - po"}), pressures, [pceq.KPC("drop")])
+    with pytest.raises(pceq.InputError, match=r"kpcs\.top\.expression: pi is both"):
+        pceq.analyze(pceq.Study(lambda po: po, pressures, [pceq.KPC("top", expression="max(pi, y)")]))
+    result = pceq.analyze(pceq.Study(Expression({"drop": "`pi` - po"}), pressures, [pceq.KPC("drop")]))
+    assert (result.kpcs["drop"].mean, result.kpcs["drop"].std) == pytest.approx((9, 5))
+    assert not result.warnings

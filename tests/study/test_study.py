@@ -88,3 +88,19 @@ def test_two_quotes_fix_a_curve_with_no_fixed_cost_and_rising_prices_are_refused
     assert costs.ReciprocalPower.fit([0.1, 0.2], [8, 2]).coefficients == pytest.approx((0.08, 2, 0))
     with pytest.raises(pceq.InputError, match="fall as the tolerance widens"):
         costs.Exponential.fit([0.1, 0.2, 0.3], [1, 2, 3])
+
+
+def test_parameters_of_different_shapes_differ():
+    assert Parameter("a", 1, tol=0.1) == Parameter("a", 1, tol=0.1)
+    assert Parameter("a", 1, tol=0.1) != Parameter("a", 1, tol=0.1, distribution="gumbel")
+
+
+def test_one_name_has_one_meaning():
+    with pytest.raises(pceq.InputError, match=r"constraints\.mass: objectives\.mass has another expression"):
+        Study(
+            lambda a: a,
+            TRIO,
+            [KPC("y")],
+            objectives=[pceq.Objective("mass", expression="y")],
+            constraints=[pceq.Constraint("mass", expression="10 * y", max=50)],
+        )

@@ -13,7 +13,7 @@ from pceq.chaos.smolyak import GROWTH, Grid, count_nodes, smolyak_sum
 from pceq.chaos.terms import encode
 from pceq.errors import InputError, suggest
 from pceq.study.inputs import Inputs
-from pceq.study.numbers import number, whole
+from pceq.study.numbers import whole
 from pceq.study.study import Study
 
 MAX_NODES = 2_000_000
@@ -36,7 +36,9 @@ class _FixedGrid(Method):
         parts = [slice(start, start + size) for start in range(0, len(grid), size)]
         values = np.concatenate([job.run(grid.points(part)) for part in parts])
         surface = job.surface(grid.project(values))
-        if job.linear and len(grid) > 2 * len(job.inputs):
+        basis = surface.expansion.polynomial.basis
+        # An axis with one node has no slope, so that parameter's variation is left out.
+        if job.linear and len(np.unique(basis.variables[basis.degrees > 0])) == len(job.inputs):
             return Estimate.of(job, surface, True, error=0.0)
         return Estimate.of(job, surface, False, unchecked("a fixed grid"))
 
@@ -93,7 +95,7 @@ class TensorGrid(_FixedGrid):
 
     def __post_init__(self) -> None:
         for count in self.points.values() if isinstance(self.points, Mapping) else [self.points]:
-            whole(number(count, "method.points"), "method.points", 1)
+            whole(count, "method.points", 1)
 
     def grid(self, inputs: Inputs) -> Grid:
         given, default = (self.points, 3) if isinstance(self.points, Mapping) else ({}, self.points)

@@ -37,6 +37,8 @@ class RSS(Method):
     def estimate(self, job: Job) -> Estimate:
         statistics = SurfaceStatistics(linearise(job), job.inputs.as_normal(), job.seed)
         warnings = [] if job.linear else [unchecked("RSS takes the model as linear, which")]
+        exact = job.linear and (job.inputs.normal or not job.quantities.composed)
         if not job.inputs.normal:
-            warnings.append("RSS takes every input as normal, so ppm and yield ignore their real shapes")
-        return Estimate(statistics, job.linear, tuple(warnings), 0.0 if job.linear else None)
+            figures = "the mean, σ, ppm and yield" if job.quantities.composed else "ppm and yield"
+            warnings.append(f"RSS takes every input as normal, so {figures} ignore their real shapes")
+        return Estimate(statistics, exact, tuple(warnings), 0.0 if exact else None)
