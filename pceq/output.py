@@ -21,6 +21,11 @@ def write_report(result: Any, folder: str | Path, *, validation: Validation | No
     `validation` is a Monte Carlo check of the study, or of the chosen design's, to show with it.
     """
     made, folder = document(result, validation), Path(folder)
+    source = getattr(getattr(result, "study", None), "path", None)
+    if source and source.resolve() == (folder / "tables.xlsx").resolve():
+        raise InputError(
+            f"{folder}: the report's tables.xlsx would overwrite the input; choose another folder"
+        )
     if validation is None and isinstance(result, Analysis | Front | Allocation):
         made.facts["Monte Carlo check"] = "not run; ask for it with --validate SAMPLES"
     pictures = {plot.name: render(plot) for plot in made.plots}

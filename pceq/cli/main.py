@@ -25,8 +25,9 @@ from pceq.cli.options import (
     Source,
     grouped,
 )
-from pceq.cli.starters import KINDS, write_starter
+from pceq.cli.starters import write_starter
 from pceq.errors import InputError, ModelError
+from pceq.files.models import MODEL_TYPES
 
 app = Typer(
     no_args_is_help=True,
@@ -65,6 +66,11 @@ def _load(path: Path, source: Source, goal: GoalOptions | None = None) -> Any:
     return study
 
 
+def _plus(runs: tuple[int, int], *samples: int | None) -> tuple[int, int]:
+    more = sum(filter(None, samples))
+    return runs[0] + more, runs[1] + more
+
+
 def _check(result: Any, samples: int | None, output: Output, keywords: dict[str, Any]) -> Any:
     """The Monte Carlo check that was asked for, or that a report gets when the model is cheap."""
     adapter = result.study.adapter
@@ -100,7 +106,7 @@ def analyze(
     """How much each KPC varies, how many assemblies fail, and which parts are to blame."""
     loaded, method = _load(study, source), method_from(how, samples)
     if dry_run:
-        return present_plan(loaded, (method or pceq.Adaptive()).planned_runs(loaded), output)
+        return present_plan(loaded, _plus((method or pceq.Adaptive()).planned_runs(loaded), validate), output)
     with running(runs, output) as keywords:
         result = pceq.analyze(loaded, method=method, allow_failures=allow_failures, **keywords)
         check = _check(result, validate, output, keywords)
@@ -125,8 +131,7 @@ def validate(
     """Whether Monte Carlo on the real model agrees with the analysis."""
     loaded, method = _load(study, source), method_from(how)
     if dry_run:
-        least, most = (method or pceq.Adaptive()).planned_runs(loaded)
-        return present_plan(loaded, (least + samples, most + samples), output)
+        return present_plan(loaded, _plus((method or pceq.Adaptive()).planned_runs(loaded), samples), output)
     with running(runs, output) as keywords:
         result = pceq.validate(
             loaded,
@@ -167,9 +172,8 @@ def optimize(
     if dry_run:
         from pceq.synthesis.front import planned_runs
 
-        return present_plan(
-            loaded, planned_runs(loaded, method, not per_candidate, population, generations), output
-        )
+        planned = planned_runs(loaded, method, not per_candidate, population, generations)
+        return present_plan(loaded, _plus(planned, explore, validate), output)
     with running(runs, output) as keywords:
         starts = pceq.explore(loaded, plan="latin", samples=explore, **keywords).starts if explore else ()
         search = {"designs": designs, "population": population, "generations": generations, "starts": starts}
@@ -206,8 +210,10 @@ def allocate(
     if dry_run:
         from pceq.synthesis.front import planned_runs
 
-        return present_plan(loaded, planned_runs(loaded, adaptive), output)
+        return present_plan(loaded, _plus(planned_runs(loaded, adaptive), validate), output)
     if method == "all":
+        if include_loss or validate:
+            raise InputError("--method all: --include-loss and --validate are for one method; name one")
         with running(runs, output) as keywords:
             result = pceq.compare_allocators(loaded, adaptive=adaptive, **keywords)
         met = any(design.meets_goal for design in result.designs.values())
@@ -231,6 +237,8 @@ def explore(
     samples: Annotated[int | None, Option(help="Latin: the number of trials (200).")] = None,
 ) -> None:
     """Try many nominals, and list the feasible designs that no other beats."""
+    if plan == "factorial" and samples is not None:
+        raise InputError("--samples: a factorial plan is sized by --levels; remove it, or use --plan latin")
     loaded, plan = _load(study, Source()), plan or ("factorial" if samples is None else "latin")
     with running(runs, output) as keywords:
         result = pceq.explore(
@@ -288,7 +296,7 @@ def capability(
 
 @app.command()
 def init(
-    kind: Annotated[str, Argument(help=f"One of: {', '.join(KINDS)}.")] = "expression",
+    kind: Annotated[str, Argument(help=f"One of: {', '.join(MODEL_TYPES)}.")] = "expression",
     folder: Annotated[Path, Argument(help="Where to write it. No file is overwritten.")] = Path(),
 ) -> None:
     """Write a commented study that runs as it is."""
@@ -306,7 +314,10 @@ def runs(
     from pceq.files.export import write_csv
     from pceq.runs.store import export_rows
 
-    header, rows = export_rows(store.with_suffix(".runs.sqlite") if store.suffix == ".toml" else store)
+    path = store.with_suffix(".runs.sqlite") if store.suffix == ".toml" else store
+    header, rows = export_rows(path)
+    if csv and csv.resolve() in (store.resolve(), path.resolve()):
+        raise InputError(f"--csv: this would overwrite {csv}; name a new file")
     failed = sum(row[header.index("failure")] is not None for row in rows)
     if csv:
         write_csv(csv, [header, *rows])

@@ -9,6 +9,8 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from pceq.errors import InputError
+
 
 def _panel(title: str) -> Callable[..., Any]:
     return lambda text, *names, **more: Option(
@@ -101,6 +103,13 @@ class Output:
     ] = None
 
 
+def _enough(samples: int | None) -> int | None:
+    """Checked as the flags are read: the check itself comes last, perhaps after hours of runs."""
+    if samples and samples < 10:
+        raise InputError(f"--validate: {samples} is too few; write 10 or more, or 0 for no check")
+    return samples
+
+
 DryRun = Annotated[bool, _runs("Show the number of runs and the first deck, and run nothing.", "--dry-run")]
 AllowFailures = Annotated[bool, _runs("Carry on past failed runs, and mark the result.", "--allow-failures")]
 IncludeLoss = Annotated[bool, _method("Add the KPCs' Taguchi loss to the cost.", "--include-loss")]
@@ -110,6 +119,7 @@ Check = Annotated[
         "Check the result with this many Monte Carlo runs. With --out, a vectorised model gets 10,000.",
         "--validate",
         metavar="SAMPLES",
+        callback=_enough,
     ),
 ]
 

@@ -4,13 +4,12 @@ from importlib.resources import files
 from pathlib import Path
 
 from pceq.errors import InputError, suggest
-
-KINDS = ("expression", "python", "stack", "linear", "loop", "frame", "stations", "multibody", "command")
+from pceq.files.models import MODEL_TYPES
 
 
 def write_starter(kind: str, folder: Path) -> list[Path]:
-    if kind not in KINDS:
-        raise InputError(f"kind: unknown {kind!r}; {suggest(kind, KINDS)}")
+    if kind not in MODEL_TYPES:
+        raise InputError(f"kind: unknown {kind!r}; {suggest(kind, MODEL_TYPES)}")
     sources = {
         folder / item.name: item
         for item in (files("pceq.cli") / "starter_studies" / kind).iterdir()

@@ -10,6 +10,7 @@ from typing import Any
 from pydantic import Field
 
 from pceq.errors import InputError, suggest
+from pceq.files.models import MODEL_TYPES
 from pceq.files.parameter_table import read_parameter
 from pceq.files.tables.stack import Stack, TableOptions, read_stack
 from pceq.files.text import read_text
@@ -21,7 +22,6 @@ from pceq.study.requirements import KPC, Constraint, Goal, Objective
 from pceq.study.study import Study
 
 VERSION = 1
-MODEL_TYPES = ("expression", "python", "stack", "linear", "loop", "frame", "stations", "multibody", "command")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".xlsx", ".xlsm", ".xls", ".ods")
 _MAX_CHARACTERS = 20_000_000
 

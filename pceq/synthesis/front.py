@@ -96,6 +96,8 @@ def optimize(
     """
     population, generations = _search_size(reuse, population, generations)
     count = whole(designs, "designs", 2)
+    if not reuse and (include_loss or starts):
+        raise InputError("reuse: the per-candidate scheme takes no include_loss or starts; turn reuse on")
     with open_job(study, seed, options, design=True) as job:
         space, demands = Space(study), demands_of(study.kpcs, study.goal)
         if not reuse:
@@ -127,7 +129,10 @@ def optimize(
 
 def _search_size(reuse: bool, population: int | None, generations: int | None) -> tuple[int, int]:
     usual = (60, 40) if reuse else (20, 15)
-    return whole(population or usual[0], "population", 4), whole(generations or usual[1], "generations", 1)
+    return (
+        usual[0] if population is None else whole(population, "population", 4),
+        usual[1] if generations is None else whole(generations, "generations", 1),
+    )
 
 
 def planned_runs(
@@ -143,9 +148,9 @@ def planned_runs(
     least, most = (method or (Adaptive() if reuse else SparseGrid(1))).planned_runs(widest)
     if not reuse:
         return least, most * math.prod(_search_size(reuse, population, generations))
-    return least, most if isinstance(method or Adaptive(), Adaptive) and least == most else max(
-        most, run_budget(study, method)
-    )
+    if least == most and isinstance(method or Adaptive(), Adaptive):
+        return least, most  # a linear model, whose designs need no checks
+    return least, max(most, run_budget(study, method))
 
 
 def _starts(space: Space, starts: Sequence[Mapping[str, float]]) -> list[Array]:

@@ -125,6 +125,7 @@ def test_out_writes_the_front_its_plots_and_its_check(cli):
         ("analyze study.toml --validate 500", 0, "Monte Carlo agrees"),
         ("optimize study.toml --min-cpm 50 --designs 2 --generations 1", 1, "best Cpm in reach"),
         ("optimize study.toml --per-candidate --dry-run", 0, "at most 1,500"),
+        ("optimize study.toml --per-candidate --validate 200 --dry-run", 0, "at most 1,700"),
         ("allocate study.toml --min-cpk 50", 1, "held back by a"),
         ("allocate study.toml --method multi-1", 0, "does not meet the goal"),
         (
@@ -150,6 +151,11 @@ def test_verdicts_and_exit_codes(cli, line, expected, words):
         ("analyze study.toml --lsl 9", "lsl 9 is not below usl 7"),
         ("analyze study.toml --seed -1", "seed: -1 is too low"),
         ("analyze study.toml --out study.toml", "name a folder"),
+        ("optimize missing.toml --validate 5", "--validate: 5 is too few"),
+        ("optimize study.toml --population 0", "population: 0 is too low"),
+        ("optimize study.toml --per-candidate --include-loss", "takes no include_loss"),
+        ("allocate study.toml --method all --validate 100", "are for one method"),
+        ("explore study.toml --plan factorial --samples 9", "sized by --levels"),
         ("optimize shaft.csv", "none has a limit"),
         ("explore study.toml", "none has a nominal_range"),
     ],
@@ -215,3 +221,13 @@ def test_flags_round_tolerances_and_say_that_they_replace_the_goal(cli):
 def test_a_mean_outside_the_limits_is_named_as_the_cause(cli):
     code, out, _ = cli("allocate shaft.csv --lsl 0.1 --usl 0.3 --min-yield 0.999")
     assert code == 1 and "The mean of gap, 0.4, is outside its limits" in out
+
+
+def test_no_input_is_overwritten(cli):
+    assert cli("analyze study.toml --store kept.sqlite")[0] == 0
+    Path("tables.xlsx").write_text(SHAFT)
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    for line in ("runs kept.sqlite --csv kept.sqlite", "analyze tables.xlsx --out ."):
+        code, _, err = cli(line)
+        assert code == 2 and "would overwrite" in err
+    assert before == {path: path.read_bytes() for path in Path().iterdir()}

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import pceq
-from pceq.cli.starters import KINDS, write_starter
-from pceq.files.study_file import MODEL_TYPES
+from pceq.cli.starters import write_starter
+from pceq.files.models import MODEL_TYPES
 
 
 def rocker(crank, coupler, rocker, base):
@@ -59,10 +59,10 @@ def sample(kind, study):
 
 def test_every_type_of_model_has_a_starter():
     folders = {item.name for item in (files("pceq.cli") / "starter_studies").iterdir() if item.is_dir()}
-    assert folders == set(KINDS) == set(MODEL_TYPES)
+    assert folders == set(MODEL_TYPES)
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", MODEL_TYPES)
 def test_a_starter_runs_as_it_is(kind, tmp_path, monkeypatch):
     if kind == "multibody":
         pytest.importorskip("exudyn")

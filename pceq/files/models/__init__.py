@@ -2,3 +2,5 @@
 
 `table` lacks its `type` key; paths in it are relative to `folder`.
 """
+
+MODEL_TYPES = ("expression", "python", "stack", "linear", "loop", "frame", "stations", "multibody", "command")
