@@ -87,9 +87,8 @@ def run_method(job: Job, method: Method | None) -> Analysis:
         if not (job.allow_failures and job.failures) or isinstance(method, MonteCarlo):
             raise
         estimate = fit_around_failures(job)
-    if (scatter := estimate.statistics.sampling_error) > (
-        estimate.error or 0.0
-    ) and estimate.error is not None:
+    scatter = estimate.statistics.sampling_error
+    if estimate.error is not None and scatter > estimate.error:
         estimate = replace(estimate, error=scatter)
     if scatter > getattr(method, "accuracy", 0.005):
         warning = (

@@ -70,6 +70,7 @@ class Job:
 
     @property
     def spent(self) -> int:
+        """Budgets count reused runs too, so that a store never changes a result."""
         return sum(self.counts)
 
     @property

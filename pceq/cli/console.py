@@ -79,9 +79,8 @@ def running(options: Running, out: Output) -> Iterator[dict[str, Any]]:
     if options.store and options.no_store:
         raise InputError("--store and --no-store: they contradict each other; keep one")
     if out.out and any(path.is_file() for path in (out.out, *out.out.parents)):
-        raise InputError(
-            f"--out: {out.out} is a file or under one; name a folder"
-        )  # now, not after hours of runs
+        # Now, not after hours of runs.
+        raise InputError(f"--out: {out.out} is a file or under one; name a folder")
     console = Console(stderr=True)
     columns = (TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn())
     with (

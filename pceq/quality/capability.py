@@ -1,7 +1,7 @@
 """Process capability from measured values."""
 
 import math
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -50,26 +50,10 @@ class Capability(Result):
     warnings: tuple[str, ...]
     values: Array = field(compare=False)
 
-    def to_dict(self) -> dict[str, Any]:
-        intervals = {name: None if ends is None else list(ends) for name, ends in self.intervals.items()}
-        figures = {key: value for key, value in asdict(self).items() if key != "values"}
-        return figures | {"intervals": intervals, "warnings": list(self.warnings)}
-
-    def __repr__(self) -> str:
-        lines = [
-            f"Capability of {self.n} values: mean {self.mean:.7g}, {self.outside} outside the limits",
-            f"  σ within   {self.std_within:.4g} ({self.within_estimator})",
-            f"  σ overall  {self.std_overall:.4g} (sample standard deviation)",
-        ]
-        for name, ends in self.intervals.items():
-            if ends:
-                interval = f"{self.confidence * 100:g}% interval {_shown(ends[0])} to {_shown(ends[1])}"
-                lines.append(f"  {name.capitalize():<4} {getattr(self, name):6.3f}  {interval}")
-        if test := self.normality:
-            lines.append(f"  {test.test} p = {test.p_value:.2g}: {'may be' if test.normal else 'not'} normal")
-        if fit := self.box_cox:
-            lines.append(f"  Box–Cox power {fit.power:.2f}: Pp {_shown(fit.pp)}, Ppk {_shown(fit.ppk)}")
-        return "\n".join([*lines, *(f"  warning: {warning}" for warning in self.warnings)])
+    keys = (
+        *("n", "mean", "std_within", "std_overall", "within_estimator", "lsl", "usl", "target", "outside"),
+        *(*_INDICES, "confidence", "intervals", "normality", "box_cox", "warnings"),
+    )
 
 
 def capability(
@@ -236,7 +220,3 @@ def _shape_warnings(normality: Normality | None, skewed: bool, transformed: BoxC
 
 def _finite(value: float) -> float | None:
     return value if math.isfinite(value) else None
-
-
-def _shown(value: float | None) -> str:
-    return "none" if value is None else f"{value:.3f}"

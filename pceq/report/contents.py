@@ -11,9 +11,7 @@ from pceq.analysis.validate import Validation
 from pceq.errors import InputError
 from pceq.quality.capability import Capability
 from pceq.report import analyses, designs, tables
-from pceq.report.document import (
-    Document,
-)
+from pceq.report.document import Document
 from pceq.study.study import Study
 from pceq.synthesis.allocate import Allocation, AllocatorComparison
 from pceq.synthesis.compare import Ranking

@@ -133,4 +133,4 @@ def yield_of(fraction: float | None, counted: bool = False) -> Figure | None:
 
 
 def span(ends: Sequence[Any] | None, form: Callable[[Any], Any] = lambda end: end) -> str | None:
-    return None if ends is None else f"{shown(form(ends[0]))} to {shown(form(ends[1]))}"
+    return None if ends is None else " to ".join(dict.fromkeys(shown(form(end)) for end in ends))

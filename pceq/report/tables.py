@@ -17,7 +17,6 @@ from pceq.report.document import (
     index,
     percent,
     ppm,
-    shown,
     span,
     yield_of,
 )
@@ -131,7 +130,7 @@ def _contributors(kpc: KPCResult, brief: int) -> Table:
             n,
             percent(first[n]),
             percent(total[n]),
-            Figure(effects[n], f"{shown(beside(effects[n], kpc.std))}"),
+            beside(effects[n], kpc.std),
             percent(drivers.get(n)),
         ]
         for n in names

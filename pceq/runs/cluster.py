@@ -10,8 +10,8 @@ from typing import Any
 
 from pceq.errors import InputError
 from pceq.models.base import Model
-from pceq.models.command.job import Job
 from pceq.models.command.process import Abandoned, unwanted
+from pceq.models.command.snapshot import Snapshot
 from pceq.runs.outcome import Outcome, Point, attempt
 from pceq.runs.pool import WorkerDied, pack, unpack
 
@@ -107,7 +107,7 @@ def pceq_run(name: str, packed: bytes, points: list[Point]) -> list[Outcome]:
     # Dask cannot stop a task that has begun, so the task looks out for itself.
     token = unwanted.set(lambda: task is not None and task.state == "cancelled")
     try:
-        with nullcontext() if isinstance(model, Job) else _turn:
+        with nullcontext() if isinstance(model, Snapshot) else _turn:
             return [attempt(model, point) for point in points]
     except Abandoned:
         return [Outcome({}, "the run was cancelled")] * len(points)

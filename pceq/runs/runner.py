@@ -83,11 +83,6 @@ class Runner:
                     closing.callback(resource.close)
             self._store = self._pool = None
 
-    @property
-    def spent(self) -> int:
-        """Distinct points asked for. Budgets count these, so that a store never changes a result."""
-        return self.progress.done + self.progress.reused
-
     def run(self, points: Array, *, fresh: bool = False) -> Evaluation:
         """Results at (n, d) points. Failed runs are returned, not raised; their outputs are all NaN.
 

@@ -93,9 +93,8 @@ class Containment:
             return effects / (np.linalg.norm(effects, axis=1, keepdims=True) + 1e-300)
         point, step = np.sign(effects), np.full(len(effects), 2.0)
         height, slopes = self._at(centre + scale * point)
-        for _ in range(
-            0 if self.search.surface.is_linear else 40
-        ):  # projected ascent, for a response that turns
+        # Projected ascent, for a response that turns.
+        for _ in range(0 if self.search.surface.is_linear else 40):
             trial = np.clip(point + step[:, None] * np.sign(slopes), -1, 1)
             if np.abs(trial - point).max() < 1e-6:
                 break

@@ -28,7 +28,7 @@ def test_a_point_runs_once_and_nan_is_a_failure(tmp_path, vectorized, store):
     np.testing.assert_array_equal(done.outputs["root"], [1, np.nan, 1, 2])
     np.testing.assert_array_equal(again.outputs["b"], [5, 2, np.nan, 2])
     assert done.failures == {1: "output 'root' is NaN"} and list(again.failures) == [2]
-    assert gate.progress == Progress(done=3, failed=1) and gate.spent == 3
+    assert gate.progress == Progress(done=3, failed=1)
 
 
 def test_fresh_samples_are_screened_too(tmp_path):

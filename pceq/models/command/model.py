@@ -12,9 +12,9 @@ from pydantic import Field
 from pceq.arrays import Array
 from pceq.errors import InputError
 from pceq.models.base import Evaluation, PointModel
-from pceq.models.command.job import Job
 from pceq.models.command.output import Output, inside
 from pceq.models.command.process import PYTHON
+from pceq.models.command.snapshot import Snapshot
 from pceq.models.command.template import Template
 from pceq.schema import Section, parse
 
@@ -82,14 +82,14 @@ class Command(PointModel):
         self.outputs = tuple(self._readers)
         self.snapshot()
 
-    def snapshot(self) -> Job:
+    def snapshot(self) -> Snapshot:
         """The model with its files as they are now. A study works from one snapshot throughout."""
         given = self._given
         sources = dict(self._supporting())
         decks = dict(self._decks())
         files = {name: _read(path, "model.files") for name, path in sources.items() if name not in decks}
         files |= {name: _read(path, "model.templates") for name, path in decks.items()}
-        job = Job(
+        snapshot = Snapshot(
             steps=[_words(step) for step in self._steps],
             templates={name: Template(files[name][0], path.name) for name, path in decks.items()},
             files=files,
@@ -100,20 +100,22 @@ class Command(PointModel):
             retries=given.retries,
             workdir=None if given.workdir is None else self._folder / given.workdir,
         )
-        if not job.inputs:
+        if not snapshot.inputs:
             raise InputError(
                 "model: no parameter reaches the solver; write {{name}} in the command, "
                 "or in a file listed under templates"
             )
-        self.inputs = job.inputs
-        return job
+        self.inputs = snapshot.inputs
+        return snapshot
 
     def preview(self, point: Mapping[str, float]) -> dict[str, str]:
         """The filled templates by file name, and the filled command as "(command)". Nothing is run."""
-        job = self.snapshot()
-        job.check(point)
-        texts = {name: template.fill(point) for name, template in job.templates.items()}
-        texts["(command)"] = "\n".join(shlex.join(word.fill(point) for word in step) for step in job.steps)
+        snapshot = self.snapshot()
+        snapshot.check(point)
+        texts = {name: template.fill(point) for name, template in snapshot.templates.items()}
+        texts["(command)"] = "\n".join(
+            shlex.join(word.fill(point) for word in step) for step in snapshot.steps
+        )
         # Bytes that are not UTF-8 could not be printed.
         return {name: text.encode(errors="replace").decode() for name, text in texts.items()}
 

@@ -8,12 +8,13 @@ from scipy import sparse
 
 from pceq.arrays import Array
 from pceq.models.base import batch_size
+from pceq.models.definitions import Definitions
 from pceq.models.frame import zone
 from pceq.models.frame.actions import Actions
 from pceq.models.frame.contacts import settle
 from pceq.models.frame.elements import Elements
 from pceq.models.frame.layout import Layout
-from pceq.models.frame.numbers import Faults, NamedValues
+from pceq.models.frame.numbers import Faults
 from pceq.models.frame.stiffness import Pattern, Stiffness
 
 #: About how many numbers the largest array of one piece holds.
@@ -67,7 +68,7 @@ def translations(nodes: Array) -> Array:
 
 
 def solve(
-    layout: Layout, pattern: Pattern, named: NamedValues, values: Mapping[str, Array], wanted: Array
+    layout: Layout, pattern: Pattern, named: Definitions, values: Mapping[str, Array], wanted: Array
 ) -> Iterator[tuple[slice, Solved]]:
     """Each piece's place in the batch and its solution, which has at least the `wanted` state rows."""
     kept = np.union1d(wanted, layout.contact_rows).astype(int)
@@ -77,18 +78,22 @@ def solve(
     return _one_structure(layout, pattern, named, values, kept, layout.actions.degrees(*varying) > 0)
 
 
+def _scope(named: Definitions, values: Mapping[str, Array], rows: slice) -> dict[str, Array]:
+    return named.scope({name: column[rows] for name, column in values.items()})
+
+
 def _pieces(count: int, weight: int) -> Iterator[slice]:
     step = max(PIECE // weight, 1)
     return (slice(start, min(start + step, count)) for start in range(0, count, step))
 
 
 def _each_its_own(
-    layout: Layout, pattern: Pattern, named: NamedValues, values: Mapping[str, Array], kept: Array
+    layout: Layout, pattern: Pattern, named: Definitions, values: Mapping[str, Array], kept: Array
 ) -> Iterator[tuple[slice, Solved]]:
     contacts = len(layout.contacts)
     weight = max(len(layout.ends) * 12 * max(12, contacts), pattern.band * len(pattern.free))
     for rows in _pieces(batch_size(values), weight):
-        scope, count, faults = named.scope(values, rows), rows.stop - rows.start, Faults()
+        scope, count, faults = _scope(named, values, rows), rows.stop - rows.start, Faults()
         structure, actions = (n.table(scope, count, faults) for n in (layout.structure, layout.actions))
         elements = Elements(layout, structure, faults)
         cases = np.zeros((count, layout.size, 1 + contacts))
@@ -101,14 +106,14 @@ def _each_its_own(
 def _one_structure(
     layout: Layout,
     pattern: Pattern,
-    named: NamedValues,
+    named: Definitions,
     values: Mapping[str, Array],
     kept: Array,
     varies: Array,
 ) -> Iterator[tuple[slice, Solved]]:
     """Factorise once; then each variant costs one product with the influence matrix."""
     count, contacts, broken = batch_size(values), len(layout.contacts), Faults()
-    first = named.scope(values, slice(1))
+    first = _scope(named, values, slice(1))
     elements = Elements(layout, layout.structure.table(first, 1, broken), broken)
     stiffness, per_slot = Stiffness(elements, pattern, broken), Actions(elements).matrix()
     identity = sparse.eye_array(layout.size, format="csc")
@@ -116,7 +121,7 @@ def _one_structure(
     # The load cases: each variant itself if they are few, else the steady actions and each varying one.
     few = count <= varies.sum() and count * len(varies) <= PIECE
     if few:
-        mixes = sparse.csc_array(layout.actions.table(named.scope(values, slice(count)), count, {}).T)
+        mixes = sparse.csc_array(layout.actions.table(_scope(named, values, slice(count)), count, {}).T)
     else:
         steady = sparse.csc_array((layout.actions.table(first, 1, {}) * ~varies).T)
         mixes = sparse.hstack([steady, sparse.eye_array(len(varies), format="csc")[:, varies]])
@@ -134,6 +139,6 @@ def _one_structure(
     for rows in _pieces(count, max(len(varies), 6 * len(kept), contacts**2)):
         size = rows.stop - rows.start
         faults = dict.fromkeys(range(size), broken[0]) if broken else {}
-        actions = layout.actions.table(named.scope(values, rows), size, faults)
+        actions = layout.actions.table(_scope(named, values, rows), size, faults)
         state = response[:, rows] if few else response[:, :1] + response[:, 1:] @ actions.T[varies]
         yield rows, Solved(elements, actions, kept, state.T, per_extension, faults)

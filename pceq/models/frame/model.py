@@ -8,11 +8,13 @@ import numpy as np
 from pceq.arrays import Array
 from pceq.errors import InputError, ModelError, suggest
 from pceq.models.base import Evaluation, Model, batch_size
+from pceq.models.definitions import Definitions
+from pceq.models.formula import Formula
 from pceq.models.frame import batch
 from pceq.models.frame.elements import Elements
 from pceq.models.frame.keys import Keys
 from pceq.models.frame.layout import Layout
-from pceq.models.frame.numbers import Faults, NamedValues
+from pceq.models.frame.numbers import Faults
 from pceq.models.frame.outputs import Reading
 from pceq.models.frame.solution import FrameSolution, collect
 from pceq.models.frame.stiffness import Pattern, Stiffness
@@ -42,7 +44,7 @@ class Frame(Model):
 
     def __init__(self, /, **keys: Any) -> None:
         self._keys = given = parse(Keys, keys, "model")
-        self._named = NamedValues(given.values)
+        self._named = Definitions({n: Formula(text, f"model.values.{n}") for n, text in given.values.items()})
         self._layout = layout = Layout(given)
         self._readings = {
             name: Reading(output, f"model.outputs.{name}", layout, given.zone)
@@ -52,7 +54,7 @@ class Frame(Model):
         tables = self._named.formulas, layout.structure.formulas, layout.actions.formulas
         self._formulas = [formula for table in tables for formula in table.values()]
         self.inputs = tuple(
-            dict.fromkeys(n for f in self._formulas for n in f.names if n not in given.values)
+            dict.fromkeys(n for f in self._formulas for n in f.names if n not in self._named.defined)
         )
         self.outputs = tuple(self._readings)
         self._refuse_mechanism()
@@ -76,10 +78,8 @@ class Frame(Model):
         self._check_names(parameters)
 
     def _check_names(self, parameters: Collection[str]) -> None:
-        for name, formula in self._named.formulas.items():
-            if name in parameters:
-                raise InputError(f"{formula.place}: this is also the name of a parameter; rename one")
-        known = dict.fromkeys([*parameters, *self._named.formulas])
+        self._named.check(parameters)
+        known = dict.fromkeys(parameters) | self._named.defined
         for formula in self._formulas:
             formula.check(known)
 

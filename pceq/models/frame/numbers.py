@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Collection, Mapping
-from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 import numpy as np
@@ -19,35 +18,6 @@ def flag(faults: Faults, bad: Array, reason: Callable[[int], str]) -> None:
     """Fail each row of `bad` (rows, items) for its first bad item. A row keeps its first reason."""
     for row in np.flatnonzero(bad.any(axis=1)):
         faults.setdefault(int(row), reason(int(bad[row].argmax())))
-
-
-class NamedValues:
-    """Intermediate formulas, which the frame's numbers and later values may read."""
-
-    def __init__(self, texts: Mapping[str, float | str]) -> None:
-        formulas = {name: Formula(text, f"model.values.{name}") for name, text in texts.items()}
-        graph = {name: [n for n in formula.names if n in formulas] for name, formula in formulas.items()}
-        try:
-            self.formulas = {name: formulas[name] for name in TopologicalSorter(graph).static_order()}
-        except CycleError as error:
-            cycle = error.args[1]
-            raise InputError(
-                f"model.values.{cycle[0]}: defined by itself ({' -> '.join(cycle)}); rename it"
-            ) from None
-
-    def scope(self, values: Mapping[str, Array], rows: slice) -> dict[str, Any]:
-        scope = {name: column[rows] for name, column in values.items()}
-        for name, formula in self.formulas.items():
-            scope[name] = formula(scope)
-        return scope
-
-    def follow(self, varying: Collection[str]) -> tuple[set[str], set[str]]:
-        """The names that are affine in `varying`, and those that depend on it in another way."""
-        affine, curved = set(varying), set[str]()
-        for name, formula in self.formulas.items():
-            if degree := formula.degree(affine, curved):
-                (affine if degree == 1 else curved).add(name)
-        return affine, curved
 
 
 class Numbers:

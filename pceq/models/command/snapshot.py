@@ -19,7 +19,7 @@ from pceq.models.command.template import Template
 
 
 @dataclass(eq=False, repr=False)
-class Job(PointModel):
+class Snapshot(PointModel):
     steps: list[list[Template]]
     templates: dict[str, Template]
     #: Content, and whether it is executable, by name in the run's folder.
