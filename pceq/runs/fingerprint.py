@@ -30,6 +30,7 @@ _INERT = (io.TextIOBase, logging.Logger, type(threading.Lock()), type(threading.
 # Code that uses one of these can reach any variable without naming it.
 _REFLECTION = {"globals", "eval", "exec", "getattr", "vars", "__dict__"}
 # These adapters only pass a result on, so upgrading pceq need not cost their runs.
+# That makes their class names and identities part of the store's format.
 _PLAIN_ADAPTERS = ("pceq.models.command", "pceq.models.function")
 
 

@@ -4,6 +4,7 @@ import shutil
 import sqlite3
 import sys
 from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -129,3 +130,15 @@ def test_export_makes_no_store(tmp_path):
     with pytest.raises(InputError, match="no such run store"):
         export_rows(tmp_path / "absent")
     assert not list(tmp_path.iterdir())
+
+
+def test_the_solver_runs_in_a_store_of_format_1_are_reused(tmp_path):
+    with closing(sqlite3.connect(path := tmp_path / "old.runs.sqlite")) as database:
+        database.executescript(Path(__file__).with_name("store_v1.sql").read_text(encoding="utf-8"))
+    (tmp_path / "solver.py").write_bytes(b"a, b = map(float, open('deck').read().split())\nprint(a / b)\n")
+    (tmp_path / "deck").write_bytes(b"{{a}} {{b}}\n")
+    outputs = {"y": {"regex": r"\S+"}}
+    model = Command(["{{python}}", "solver.py"], templates=["deck"], outputs=outputs, folder=tmp_path)
+    done, progress = stored(model, path)
+    assert done.outputs["y"].tolist() == [0.1 / 2, 1 / 3 / 5] and progress == Progress(reused=2)
+    assert len(export_rows(path)[1]) == 2
