@@ -143,7 +143,9 @@ class Parameter:
                 raise InputError(f"{place}: tol is 0 but sigma is not; remove one")
             if std and name == "truncated":
                 if abs(self.shift) > self.half_width + 4 * std:
-                    raise InputError(f"{place}.shift: no part would pass the screen; reduce it")
+                    raise InputError(
+                        f"{place}.shift: no part would pass a screen of ±{self.half_width:g}; reduce it"
+                    )
                 ends = (np.array([-1, 1]) * self.half_width - self.shift) / std
                 marginal = distributions.truncated(*ends.tolist())
                 offset, std = std * marginal.mean * (not marginal.symmetric), std * marginal.std

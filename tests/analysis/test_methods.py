@@ -180,3 +180,8 @@ def test_rss_through_a_kink_is_exact_only_for_normal_inputs(shape, exact):
     study = Study(Expression({"y": "a"}), parameters, [KPC("flush", expression="abs(y)")])
     result = analyze(study, method=pceq.RSS())
     assert result.converged == exact != any("the mean, σ" in warning for warning in result.warnings)
+
+
+def test_a_handful_of_runs_does_not_certify_a_regression():
+    study = Study(Expression({"y": "abs(a - 0.8) + b + c"}), TRIO, [KPC("y")])  # a kink at 2σ
+    assert not any(analyze(study, method=Regression(1), seed=seed).converged for seed in range(5))

@@ -22,6 +22,7 @@ from pceq.study.numbers import number, whole
 from pceq.study.study import Study
 
 MAX_MATRIX = 100_000_000
+_LEAST_CHECKED = 20  # fewer runs seldom reach 2σ, and miss a kink there
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Regression(Method):
 
     With `sparse`, only the terms that lower the leave-one-out error are kept, so `runs` may be far fewer
     than the terms. `table` holds runs that you have, as columns by parameter and output name; then the
-    model is not run. It has converged if the leave-one-out error is within `accuracy`.
+    model is not run. It has converged if the leave-one-out error, over 20 runs or more, is within `accuracy`.
     """
 
     degree: int = 2
@@ -89,6 +90,8 @@ class Regression(Method):
             warnings.append(
                 f"the leave-one-out error {size}; add runs, change the degree, or use the adaptive method"
             )
+        elif count < _LEAST_CHECKED and not (job.study.adapter and job.linear):
+            warnings.append(f"{count} runs are too few to check the fit; use {_LEAST_CHECKED} or more")
         return Estimate.of(job, surface, not warnings, *warnings, error=error)
 
 
