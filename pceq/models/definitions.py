@@ -13,8 +13,8 @@ class Definitions:
 
     def __init__(self, formulas: Mapping[str, Formula]) -> None:
         # `x = "x"` passes a parameter through; it does not refer to itself.
-        self.defined = {name: None for name, formula in formulas.items() if formula.text.strip() != name}
-        graph = {name: [n for n in f.names if n in self.defined] for name, f in formulas.items()}
+        own = {name for name, formula in formulas.items() if formula.text.strip() != name}
+        graph = {name: [n for n in f.names if n in own] for name, f in formulas.items()}
         try:
             self.formulas = {name: formulas[name] for name in TopologicalSorter(graph).static_order()}
         except CycleError as error:
@@ -23,11 +23,13 @@ class Definitions:
                 f"{formulas[cycle[0]].place}: defined by itself ({' -> '.join(cycle)}); "
                 "rename it, or use a loop model for equations that must be solved"
             ) from None
+        #: Those that are not passed through, in the same order.
+        self.defined = {name: formula for name, formula in self.formulas.items() if name in own}
         read = dict.fromkeys(name for formula in formulas.values() for name in formula.names)
         self.inputs = tuple(name for name in read if name not in self.defined)
 
     def check(self, parameters: Collection[str]) -> None:
-        known = dict.fromkeys(parameters) | self.defined
+        known = dict.fromkeys([*parameters, *self.defined])
         for name, formula in self.formulas.items():
             if name in parameters and name in self.defined:
                 raise InputError(f"{formula.place}: this is also the name of a parameter; rename one")

@@ -62,7 +62,7 @@ class Loop(Model):
         passed = {name: name for name in unknowns}
         self._results = Expression(passed if outputs is None else outputs, values=values)
         self.outputs = self._results.outputs or ()
-        defined = {name: f for name, f in self._results.formulas.items() if f.text.strip() != name}
+        defined = self._results._named.defined
         self._closure = [*self._equations, *(f for loop in self._loops for vector in loop for f in vector)]
         read = {name for formula in self._closure for name in formula.names}
         for name in reversed(defined):

@@ -51,11 +51,9 @@ class Frame(Model):
             for name, output in given.outputs.items()
         }
         self._pattern = Pattern(layout)
-        tables = self._named.formulas, layout.structure.formulas, layout.actions.formulas
-        self._formulas = [formula for table in tables for formula in table.values()]
-        self.inputs = tuple(
-            dict.fromkeys(n for f in self._formulas for n in f.names if n not in self._named.defined)
-        )
+        self._formulas = [*layout.structure.formulas.values(), *layout.actions.formulas.values()]
+        read = dict.fromkeys(n for f in [*self._named.formulas.values(), *self._formulas] for n in f.names)
+        self.inputs = tuple(name for name in read if name not in self._named.defined)
         self.outputs = tuple(self._readings)
         self._refuse_mechanism()
 
@@ -79,7 +77,7 @@ class Frame(Model):
 
     def _check_names(self, parameters: Collection[str]) -> None:
         self._named.check(parameters)
-        known = dict.fromkeys(parameters) | self._named.defined
+        known = dict.fromkeys([*parameters, *self._named.defined])
         for formula in self._formulas:
             formula.check(known)
 
