@@ -141,8 +141,8 @@ class KPCResult(Result):
 
     def _by_parameter(self, table: Array) -> dict[str, float]:
         inputs = self._statistics.inputs
-        varying = zip(inputs.varying, table[self._column].tolist(), strict=True)
-        return dict.fromkeys(inputs.names, 0.0) | dict(varying)
+        shares = np.bincount(inputs.owners, table[self._column], len(inputs.contributors))
+        return dict(zip(inputs.contributors, shares.tolist(), strict=True))
 
     @property
     def _row(self) -> Array | None:

@@ -23,8 +23,9 @@ _CURVES: dict[str, Any] = {
 
 class _Process(Section):
     name: str
-    tol_range: Any
-    cost: dict[str, Any]
+    tol_range: Any = None
+    tol: Any = None
+    cost: Any
 
 
 class _Parameter(Section):
@@ -43,6 +44,11 @@ class _Parameter(Section):
     step: Any = None
     allowed: list[Any] | None = None
     description: str = ""
+    shift_sigma: Any = 0.0
+    allowed_nominals: Any = None
+    unit: str = ""
+    zone: Any = None
+    tilt: Any = True
 
 
 class _Measured(Section):
@@ -69,7 +75,12 @@ def read_parameter(name: str, table: Any, folder: Path) -> Parameter:
     try:
         processes = [
             costs.Process(
-                p.name, tol_range=p.tol_range, cost=_cost(p.cost, folder, f"processes.{p.name}.cost")
+                p.name,
+                tol_range=p.tol_range,
+                tol=p.tol,
+                cost=_cost(p.cost, folder, f"processes.{p.name}.cost")
+                if isinstance(p.cost, dict)
+                else p.cost,
             )
             for p in given.processes
         ]

@@ -36,6 +36,8 @@ class _KPC(_Response):
     usl: Any = None
     target: Any = None
     loss_coefficient: Any = None
+    reject_cost: Any = None
+    unit: str = ""
 
 
 class _Objective(_Response):

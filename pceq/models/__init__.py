@@ -3,6 +3,10 @@
 from pceq.lazy import exports
 
 _HOMES = {
+    **dict.fromkeys(("Model", "PointModel", "Evaluation"), "base"),
+    "Assembly": "assembly",
+    "FMU": "fmu",
+    "Workbook": "workbook",
     "Command": "command",
     "Expression": "expression",
     "Frame": "frame",

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +25,26 @@ class Evaluation:
     failures: dict[int, str] = field(default_factory=dict)
 
 
+@dataclass(frozen=True)
+class Auxiliary:
+    """An input that a model adds to the study's parameters, such as the tilt of a face within its zone.
+
+    With t the half-width (or the zone) of the parameter `owner` and n its nominal, it has the mean
+    `mean` + `mean_per_tol` · t + `mean_per_nominal` · n and the σ `std` + `std_per_tol` · t. So it follows
+    every design, and one with no σ tells the model a band's limit. Its share of the variance is credited to
+    `owner`, which may also be a label of the model's own, such as a joint's float.
+    """
+
+    name: str
+    owner: str
+    distribution: str = "normal"
+    std: float = 0.0
+    std_per_tol: float = 0.0
+    mean: float = 0.0
+    mean_per_tol: float = 0.0
+    mean_per_nominal: float = 0.0
+
+
 class Model(ABC):
     """A response function of named parameters. Instances must pickle, to reach worker processes."""
 
@@ -34,6 +55,8 @@ class Model(ABC):
     vectorized: bool = True
     #: Whether runs go to the run store unless the user says otherwise.
     stored: bool = False
+    #: Further inputs, which `evaluate` gets beside the parameters.
+    auxiliaries: tuple[Auxiliary, ...] = ()
 
     @abstractmethod
     def evaluate(self, values: Mapping[str, Array]) -> Evaluation:
@@ -49,6 +72,10 @@ class Model(ABC):
 
     def anchored(self, nominals: Mapping[str, float]) -> "Model":
         """The model for a study with these nominal values, for one that solves outwards from them."""
+        return self
+
+    def toleranced(self, parameters: Mapping[str, Any]) -> "Model":
+        """The model for a study with these `pceq.Parameter`s, for one that adds `auxiliaries` for them."""
         return self
 
     def linear_in(self, varying: Collection[str]) -> bool:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from pceq.arrays import Array
 from pceq.errors import InputError
+from pceq.study import tolerance
 from pceq.study.numbers import interval, label, number
 
 Cost = Callable[[Any], Any]
@@ -142,18 +143,41 @@ class Table:
 
 @dataclass(frozen=True)
 class Process:
-    """One way to make a feature: the half-widths that it can hold, and at what cost."""
+    """One way to make a feature: the half-widths that it can hold, and at what cost.
+
+    Give `tol_range`, or the one `tol` that it holds: a half-width, or a grade such as "5%" or "H7", which
+    follows the nominal. `cost` is a curve, or one price.
+    """
 
     name: str
     _: KW_ONLY
-    cost: Cost
-    tol_range: tuple[float, float]
+    cost: Cost | float
+    tol_range: tuple[float, float] | None = None
+    tol: float | str | None = None
 
     def __post_init__(self) -> None:
         label(self.name, "processes.name")
         place = f"processes.{self.name}"
-        object.__setattr__(self, "tol_range", interval(self.tol_range, f"{place}.tol_range", above=0))
-        check_cost(self.cost, self.tol_range, place)
+        if (self.tol is None) == (self.tol_range is None):
+            raise InputError(f"{place}: give either tol_range or tol")
+        if self.tol_range is not None:
+            object.__setattr__(self, "tol_range", interval(self.tol_range, f"{place}.tol_range", above=0))
+        elif not isinstance(self.tol, str):
+            number(self.tol, f"{place}.tol", above=0)
+        check_cost(self.curve, self.tol_range, place)
+
+    @property
+    def curve(self) -> Cost:
+        if isinstance(self.cost, int | float):
+            return Linear(0.0, number(self.cost, f"processes.{self.name}.cost"))
+        return self.cost
+
+    def holds(self, nominal: float) -> tuple[float, float]:
+        """The least and the greatest half-width that it holds at this nominal."""
+        if isinstance(self.tol, str):
+            low, high = tolerance.deviations(self.tol, nominal, f"processes.{self.name}.tol")
+            return (high - low) / 2, (high - low) / 2
+        return self.tol_range or (float(self.tol or 0), float(self.tol or 0))
 
 
 def check_cost(cost: Any, tol_range: tuple[float, float] | None, place: str) -> None:

@@ -9,6 +9,7 @@ from pceq.arrays import Array
 from pceq.chaos import nataf
 from pceq.chaos.marginals import NORMAL, Marginal
 from pceq.errors import InputError
+from pceq.models.base import Auxiliary
 from pceq.study.parameter import Parameter
 
 
@@ -16,7 +17,8 @@ class Inputs:
     """Independent normal scores → correlated scores → standardised variables → physical points.
 
     The d variables are the parameters at `columns`: by default, those that vary. `mean`, `std`, `centre`,
-    `half_width` and `marginals` are theirs; `names` and the physical points cover every parameter.
+    `half_width` and `marginals` are theirs; `names` and the physical points cover every parameter. A model's
+    `auxiliaries` come after the parameters, and count as such.
     """
 
     def __init__(
@@ -24,17 +26,26 @@ class Inputs:
         parameters: Sequence[Parameter],
         correlations: Mapping[tuple[str, str], float],
         columns: Array | None = None,
+        auxiliaries: Sequence[Auxiliary] = (),
     ) -> None:
+        stated = {parameter.name: parameter for parameter in parameters}
+        owners = [*stated, *(added.owner for added in auxiliaries)]
+        #: Those that variance is credited to: the parameters, then the model's own labels.
+        self.contributors = tuple(dict.fromkeys(owners))
+        parameters = [*parameters, *(_as_parameter(added, stated.get(added.owner)) for added in auxiliaries)]
         self.names = tuple(parameter.name for parameter in parameters)
         self._rest = np.array([parameter.law.mean for parameter in parameters])
         self.columns = np.flatnonzero([p.law.std > 0 for p in parameters]) if columns is None else columns
         varying = [parameters[column] for column in self.columns.tolist()]
         self.varying = tuple(parameter.name for parameter in varying)
+        place = {name: number for number, name in enumerate(self.contributors)}
+        #: For each variable, its place among the contributors.
+        self.owners = np.array([place[owners[column]] for column in self.columns.tolist()], dtype=int)
         self.mean, self.std = self._rest[self.columns], np.array([p.law.std for p in varying])
         self.centre = np.array([parameter.centre for parameter in varying])
         self.half_width = np.array([parameter.half_width for parameter in varying])
         #: None if a constant is held away from its nominal, since no surface then covers the nominals.
-        held = all(p.law.mean == p.nominal for p in parameters if not p.law.std)
+        held = all(p.law.mean == p.nominal for p in parameters if not p.law.std and p.zone is None)
         self.nominal = np.array([parameter.nominal for parameter in varying]) if held else None
         self.marginals = [parameter.law.marginal for parameter in varying]
         self.normal = set(self.marginals) <= {NORMAL}
@@ -130,3 +141,10 @@ class Inputs:
         points = np.tile(self._rest, (len(values), 1))
         points[:, self.columns] = values
         return points
+
+
+def _as_parameter(added: Auxiliary, owner: Parameter | None) -> Parameter:
+    tol, nominal = (owner.half_width, owner.nominal) if owner else (0.0, 0.0)
+    mean = added.mean + added.mean_per_tol * tol + added.mean_per_nominal * nominal
+    std = added.std + added.std_per_tol * tol
+    return Parameter(added.name, mean, sigma=std or None, distribution=added.distribution)

@@ -8,7 +8,7 @@ import numpy as np
 
 from pceq.chaos.marginals import NORMAL
 from pceq.errors import InputError, suggest
-from pceq.study import distributions
+from pceq.study import distributions, tolerance
 from pceq.study.costs import Cost, Process, check_cost
 from pceq.study.distributions import Law
 from pceq.study.numbers import interval, label, number
@@ -18,19 +18,23 @@ from pceq.study.numbers import interval, label, number
 class Parameter:
     """An input of the model.
 
-    `tol` is a ± half-width, or signed deviations (low, high). The process is centred in that band unless
-    `shift` moves it, and is normal with σ = half-width / (3 · `cp`) unless `sigma` or `distribution` says
-    otherwise. With no spread at all it is a constant.
+    `tol` is a ± half-width, signed deviations (low, high), or text that follows the nominal: "5%" or "H7".
+    The process is centred in that band unless `shift` (a length) or `shift_sigma` (in its own σ) moves it.
+    It is normal with σ = half-width / (3 · `cp`) unless `sigma` or `distribution` says otherwise. With no
+    spread at all it is a constant.
+
+    A geometric callout has a `zone`, the number in its feature control frame, in place of `nominal` and
+    `tol`. Its `tol_range`, `cost`, `step` and `allowed` are then in zones too.
 
     `tol_range` (half-widths) with `cost`, or a list of `processes`, makes the tolerance a design variable;
-    `nominal_range` does so for the nominal. Parameters in one `group` get the same tolerance. `step` or
-    `allowed` lists the half-widths that may go on the drawing.
+    `nominal_range` or `allowed_nominals` does so for the nominal. Parameters in one `group` get the same
+    tolerance. `step` or `allowed` lists the half-widths that may go on the drawing.
     """
 
     name: str
     nominal: float = None  # type: ignore[assignment]  # may be left out, and is then the distribution's mean
     _: KW_ONLY
-    tol: float | tuple[float, float] | None = None
+    tol: float | tuple[float, float] | str | None = None
     sigma: float | None = None
     cp: float = 1.0
     shift: float = 0.0
@@ -44,6 +48,11 @@ class Parameter:
     step: float | None = None
     allowed: Sequence[float] | None = None
     description: str = ""
+    shift_sigma: float = 0.0
+    allowed_nominals: Sequence[float] | None = None
+    unit: str = ""
+    zone: float | None = None
+    tilt: bool = True
     #: The middle and the half-width of the band, and the distribution of what is made.
     centre: float = field(init=False, repr=False)
     half_width: float = field(init=False, repr=False)
@@ -53,7 +62,9 @@ class Parameter:
         label(self.name, "parameters")
         self._check_numbers()
         self._check_design()
-        if isinstance(self.distribution, str):
+        if self.zone is not None:
+            self._resolve_zone(self.zone)
+        elif isinstance(self.distribution, str):
             self._resolve_named()
         else:
             self._resolve_given()
@@ -72,7 +83,7 @@ class Parameter:
             self._set(nominal=number(self.nominal, f"{place}.nominal"))
         if isinstance(self.tol, list | tuple | np.ndarray):
             self._set(tol=interval(self.tol, f"{place}.tol"))
-        elif self.tol is not None and number(self.tol, f"{place}.tol") < 0:
+        elif self.tol is not None and not isinstance(self.tol, str) and number(self.tol, f"{place}.tol") < 0:
             raise InputError(
                 f"{place}.tol: {self.tol:g} is negative; write the ± half-width {-self.tol:g}, "
                 f"or deviations such as [{self.tol:g}, 0]"
@@ -83,6 +94,11 @@ class Parameter:
                 raise InputError(f"{place}: tol, sigma and cp are one too many; remove one")
         number(self.cp, f"{place}.cp", above=0)
         number(self.shift, f"{place}.shift")
+        number(self.shift_sigma, f"{place}.shift_sigma")
+        if not isinstance(self.unit, str):
+            raise InputError(f'{place}.unit: {self.unit!r} is not text; write one such as "mm"')
+        if not isinstance(self.tilt, bool) or (not self.tilt and self.zone is None):
+            raise InputError(f"{place}.tilt: only a zone has one, and it is true or false; mend or remove it")
         if self.shape is not None:
             self._set(shape=tuple(number(x, f"{place}.shape") for x in np.atleast_1d(self.shape).tolist()))
 
@@ -93,15 +109,18 @@ class Parameter:
             raise InputError(f"{place}.processes: write each as pceq.Process(name, cost=..., tol_range=...)")
         if self.processes and self.cost is not None:
             raise InputError(f"{place}: it has both cost and processes; give each process its own cost")
+        if self.nominal_range is not None:
+            self._set(nominal_range=interval(self.nominal_range, f"{place}.nominal_range"))
+        if self.allowed_nominals is not None:
+            self._check_stock_sizes(self.allowed_nominals)
         if self.tol_range is not None:
             self._set(tol_range=interval(self.tol_range, f"{place}.tol_range", above=0))
         elif self.processes:
-            ends = [end for process in self.processes for end in process.tol_range]
-            self._set(tol_range=(min(ends), max(ends)))
+            nominals = self.nominal_range or (self.nominal or 0.0,)
+            ends = [end for p in self.processes for nominal in nominals for end in p.holds(nominal)]
+            self._set(tol_range=interval((min(ends), max(ends)), f"{place}.processes", above=0))
         if self.cost is not None:
             check_cost(self.cost, self.tol_range, place)
-        if self.nominal_range is not None:
-            self._set(nominal_range=interval(self.nominal_range, f"{place}.nominal_range"))
         if self.step is not None:
             number(self.step, f"{place}.step", above=0)
         if self.allowed is not None:
@@ -110,12 +129,36 @@ class Parameter:
             if getattr(self, key) is not None and self.tol_range is None:
                 raise InputError(f"{place}.{key}: this tolerance is not a design variable; add tol_range")
 
+    def _check_stock_sizes(self, given: Any) -> None:
+        place = f"{self._place}.allowed_nominals"
+        if isinstance(given, str) or not hasattr(given, "__iter__"):
+            raise InputError(f"{place}: {given!r} is not a list; write one, such as [1.2, 1.5, 2.0]")
+        low, high = self.nominal_range or (-np.inf, np.inf)
+        sizes = sorted(size for size in {number(x, place) for x in given} if low <= size <= high)
+        if not sizes:
+            raise InputError(f"{place}: there is none, or none within nominal_range; add one")
+        self._set(allowed_nominals=tuple(sizes), nominal_range=(sizes[0], sizes[-1]))
+
     def _band(self, default: float) -> None:
-        low, high = self.tol if isinstance(self.tol, tuple) else (0.0, 0.0)
-        stated = (high - low) / 2 if isinstance(self.tol, tuple) else self.tol
-        self._set(
-            centre=self.nominal + (low + high) / 2, half_width=float(default if stated is None else stated)
-        )
+        stated = default if self.tol is None else self.tol
+        if isinstance(stated, str):
+            stated = tolerance.deviations(stated, self.nominal, f"{self._place}.tol")
+        low, high = stated if isinstance(stated, tuple) else (-stated, stated)
+        self._set(centre=self.nominal + (low + high) / 2, half_width=float(high - low) / 2)
+
+    def _resolve_zone(self, zone: float) -> None:
+        """A callout is a constant, equal to its zone. The model adds the random variables behind it."""
+        zone = number(zone, f"{self._place}.zone", least=0)
+        defaults = {"tol": None, "shift": 0, "shift_sigma": 0, "shape": None, "nominal_range": None}
+        extra = [key for key, default in defaults.items() if getattr(self, key) != default]
+        for key in extra + ["nominal"] * (self.nominal not in (None, 0)):
+            raise InputError(f"{self._place}.{key}: a zone has none; remove it, or remove zone")
+        if self.distribution not in ("normal", "uniform"):
+            raise InputError(f'{self._place}.distribution: for a zone, write "normal" or "uniform"')
+        self._set(nominal=0.0, zone=zone, centre=zone, half_width=zone, law=Law(NORMAL, zone, 0.0))
+
+    def _shifted(self, std: float) -> float:
+        return self.shift + self.shift_sigma * std
 
     def _resolve_named(self) -> None:
         place, name = self._place, self.distribution.lower()
@@ -135,23 +178,25 @@ class Parameter:
                 self.half_width * marginal.mean * (not marginal.symmetric),
                 self.half_width * marginal.std,
             )
+            shift = self._shifted(std)
         else:
             self._band(widest if self.sigma is None else 3 * self.cp * self.sigma)
             marginal, offset = NORMAL, 0.0
             std = self.half_width / (3 * self.cp) if self.sigma is None else float(self.sigma)
+            shift = self._shifted(std)
             if std and not self.half_width:
                 raise InputError(f"{place}: tol is 0 but sigma is not; remove one")
             if std and name == "truncated":
-                if abs(self.shift) > self.half_width + 4 * std:
+                if abs(shift) > self.half_width + 4 * std:
                     raise InputError(
                         f"{place}.shift: no part would pass a screen of ±{self.half_width:g}; reduce it"
                     )
-                ends = (np.array([-1, 1]) * self.half_width - self.shift) / std
+                ends = (np.array([-1, 1]) * self.half_width - shift) / std
                 marginal = distributions.truncated(*ends.tolist())
                 offset, std = std * marginal.mean * (not marginal.symmetric), std * marginal.std
             elif std:
-                marginal = distributions.unbounded(name, shape, self.centre + self.shift, std, place)
-        self._set(law=Law(marginal, self.centre + self.shift + offset, std))
+                marginal = distributions.unbounded(name, shape, self.centre + shift, std, place)
+        self._set(law=Law(marginal, self.centre + shift + offset, std))
 
     def _resolve_given(self) -> None:
         for key, default in (("sigma", None), ("cp", 1), ("shape", None)):
@@ -163,21 +208,32 @@ class Parameter:
         self._band(3 * law.std)
         if not self.half_width:
             raise InputError(f"{self._place}: tol is 0 but it has a distribution; remove one")
-        self._set(law=replace(law, mean=law.mean + self.shift))
+        self._set(law=replace(law, mean=law.mean + self._shifted(law.std)))
 
-    def resized(self, half_width: float, nominal: float | None = None) -> "Parameter":
-        """The same parameter with its band, and its spread in proportion, scaled about the band's middle."""
+    def resized(self, tol: float | str | None = None, nominal: float | None = None) -> "Parameter":
+        """The same parameter with another half-width or nominal, and its spread in proportion.
+
+        A band is scaled about its middle. Without `tol`, one that is written as text follows the nominal.
+        """
         nominal = self.nominal if nominal is None else nominal
-        if (half_width, nominal) == (self.half_width, self.nominal):
+        if tol is None:
+            tol = self.tol if isinstance(self.tol, str) else self.half_width
+        if tol in (self.half_width, self.tol) and nominal == self.nominal:
             return self
+        stated = self.tol if isinstance(self.tol, tuple) else (0.0, 0.0)
+        for text in (self.tol, tol):
+            if isinstance(text, str):
+                stated = tolerance.deviations(text, nominal, f"{self._place}.tol")
+        middle, half_width = sum(stated) / 2, (stated[1] - stated[0]) / 2 if isinstance(tol, str) else tol
         ratio = half_width / self.half_width if self.half_width else 0.0
-        middle = sum(self.tol) / 2 if isinstance(self.tol, tuple) else 0.0
-        changes: dict[str, Any] = {
-            "tol": (middle - half_width, middle + half_width) if middle else half_width
-        }
+        changes: dict[str, Any] = {"nominal": nominal, "tol": tol}
+        if self.zone is not None:
+            changes = {"zone": half_width}
+        elif middle and not isinstance(tol, str):
+            changes["tol"] = (middle - half_width, middle + half_width)
         if self.sigma is not None:
-            changes["sigma"] = self.sigma * ratio if self.tol is not None and ratio else None
+            changes["sigma"] = self.sigma * ratio if (self.tol, self.zone) != (None, None) and ratio else None
         if not isinstance(self.distribution, str):
-            mean = nominal + middle + (self.law.mean - self.shift - self.centre) * ratio
+            mean = nominal + middle + (self.law.mean - self._shifted(self.law.std) - self.centre) * ratio
             changes["distribution"] = Law(self.law.marginal, mean, self.law.std * ratio)
-        return replace(self, nominal=nominal, **changes)
+        return replace(self, **changes)

@@ -50,13 +50,15 @@ class KPC(Response):
     """A key product characteristic, with no, one or two limits.
 
     `target` defaults to the middle of two limits. Its Taguchi loss is `loss_coefficient` times the mean
-    squared distance from the target.
+    squared distance from the target. `reject_cost` is what an assembly outside its limits costs.
     """
 
     lsl: float | None = None
     usl: float | None = None
     target: float | None = None
     loss_coefficient: float | None = None
+    reject_cost: float | None = None
+    unit: str = ""
     section = "kpcs"
 
     def __post_init__(self) -> None:
@@ -74,6 +76,12 @@ class KPC(Response):
             number(self.loss_coefficient, f"{self.place}.loss_coefficient", least=0)
             if self.target is None:
                 raise InputError(f"{self.place}.loss_coefficient: the loss needs a target; add one")
+        if self.reject_cost is not None:
+            number(self.reject_cost, f"{self.place}.reject_cost", least=0)
+            if self.lsl is None and self.usl is None:
+                raise InputError(f"{self.place}.reject_cost: nothing is rejected; add lsl or usl")
+        if not isinstance(self.unit, str):
+            raise InputError(f'{self.place}.unit: {self.unit!r} is not text; write one such as "mm"')
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -124,25 +132,26 @@ class Goal:
     """What a design must reach. Every stated part must hold.
 
     `min_cpm` and `min_cpk` apply to the worst KPC; a one-sided KPC is held to `min_cpm` by its Cpk.
-    `min_yield` is the joint yield, as a fraction. `max_std` is one number, or one by KPC name.
-    `max_cost` alone asks for the best quality that it buys.
+    `min_yield` is the joint yield, as a fraction. `max_std` bounds every σ. Each of these four may instead be
+    a table by KPC name, and a yield is then that KPC's own. `max_cost` alone asks for the best quality that
+    it buys.
     """
 
-    min_cpm: float | None = None
-    min_cpk: float | None = None
-    min_yield: float | None = None
+    min_cpm: float | Mapping[str, float] | None = None
+    min_cpk: float | Mapping[str, float] | None = None
+    min_yield: float | Mapping[str, float] | None = None
     max_std: float | Mapping[str, float] | None = None
     max_cost: float | None = None
 
     def __post_init__(self) -> None:
         for key, value in vars(self).items():
-            for part in value.values() if key == "max_std" and isinstance(value, Mapping) else [value]:
+            for part in value.values() if key != "max_cost" and isinstance(value, Mapping) else [value]:
                 if part is not None:
                     number(part, f"goal.{key}", above=None if key == "max_cost" else 0)
-        if self.min_yield is not None and self.min_yield >= 1:
-            raise InputError(
-                f"goal.min_yield: {self.min_yield:g} is not below 1; write a fraction, such as 0.9973"
-            )
+                if key == "min_yield" and part is not None and part >= 1:
+                    raise InputError(
+                        f"goal.min_yield: {part:g} is not below 1; write a fraction, such as 0.9973"
+                    )
 
     @property
     def asks_quality(self) -> bool:

@@ -6,6 +6,7 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from pceq.arrays import Array
 from pceq.errors import InputError, suggest
 from pceq.models.base import Model
 from pceq.models.function import Function
@@ -53,7 +54,7 @@ class Study:
         self._check_goal()
         self._check_correlations()
         object.__setattr__(self, "adapter", self._adapt())
-        object.__setattr__(self, "inputs", Inputs(self.parameters, self.correlations))
+        object.__setattr__(self, "inputs", self.inputs_of(self.parameters))
 
     def __repr__(self) -> str:
         return f"<Study {self.name!r}: {len(self.parameters)} parameters, {len(self.kpcs)} KPCs>"
@@ -62,16 +63,20 @@ class Study:
     def responses(self) -> tuple[Response, ...]:
         return (*self.kpcs, *self.objectives, *self.constraints)
 
+    def inputs_of(self, parameters: Sequence[Parameter], columns: Array | None = None) -> Inputs:
+        """The distribution of these values of its parameters, and of the variables that the model adds."""
+        added = self.adapter.auxiliaries if self.adapter else ()
+        return Inputs(parameters, self.correlations, columns, added)
+
     def with_tolerances(
-        self, tolerances: Mapping[str, float], nominals: Mapping[str, float] | None = None
+        self, tolerances: Mapping[str, float | str], nominals: Mapping[str, float] | None = None
     ) -> "Study":
         """A copy with these half-widths and nominals, by parameter name; the others stay."""
         nominals = nominals or {}
-        for name in (tolerances.keys() | nominals.keys()) - set(self.inputs.names):
-            raise InputError(f"tolerances: unknown parameter {name!r}; {suggest(name, self.inputs.names)}")
-        resized = [
-            p.resized(tolerances.get(p.name, p.half_width), nominals.get(p.name)) for p in self.parameters
-        ]
+        names = [parameter.name for parameter in self.parameters]
+        for name in (tolerances.keys() | nominals.keys()) - set(names):
+            raise InputError(f"tolerances: unknown parameter {name!r}; {suggest(name, names)}")
+        resized = [p.resized(tolerances.get(p.name), nominals.get(p.name)) for p in self.parameters]
         return replace(self, parameters=resized)
 
     def _adapt(self) -> Model | None:
@@ -88,7 +93,7 @@ class Study:
                 elif response.name not in known:
                     mend = suggest(response.name, model.outputs)
                     raise InputError(f"{response.place}: the model has no output of this name; {mend}")
-        return model.anchored(nominals)
+        return model.anchored(nominals).toleranced({p.name: p for p in self.parameters})
 
     def _check_responses(self) -> None:
         """Results list KPCs, objectives and constraints together, by name."""
@@ -103,9 +108,10 @@ class Study:
         if not isinstance(self.goal, Goal):
             raise InputError("goal: write it as pceq.Goal(min_cpm=1.33)")
         names = [kpc.name for kpc in self.kpcs]
-        for name in self.goal.max_std if isinstance(self.goal.max_std, Mapping) else ():
-            if name not in names:
-                raise InputError(f"goal.max_std: unknown KPC {name!r}; {suggest(name, names)}")
+        for key, table in vars(self.goal).items():
+            for name in table if isinstance(table, Mapping) else ():
+                if name not in names:
+                    raise InputError(f"goal.{key}: unknown KPC {name!r}; {suggest(name, names)}")
 
     def _check_correlations(self) -> None:
         names, seen = {parameter.name: None for parameter in self.parameters}, set()

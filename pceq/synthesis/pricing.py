@@ -22,7 +22,7 @@ class Pricing:
         for column, parameter in enumerate(parameters):
             if parameter.cost is not None and (parameter.tol_range or parameter.half_width):
                 rows.append((column, None, parameter.cost, 0.0, np.inf))
-            rows += [(column, p.name, p.cost, *p.tol_range) for p in parameter.processes]
+            rows += [(column, p.name, p.curve, *p.holds(parameter.nominal)) for p in parameter.processes]
         self._parameters = parameters
         self._column = np.array([row[0] for row in rows], dtype=int)
         self._process, self._curves = [row[1] for row in rows], [row[2] for row in rows]

@@ -6,11 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pceq.errors import InputError
-from pceq.files.tables import iso286
 from pceq.files.tables.cells import Cell
 from pceq.files.tables.notation import parse_dimension
 from pceq.files.tables.numbers import Numbers
 from pceq.files.tables.stack import read_stack
+from pceq.study import iso286
 
 SEEDED = settings(derandomize=True, deadline=None, max_examples=300, database=None)
 

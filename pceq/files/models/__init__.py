@@ -3,4 +3,17 @@
 `table` lacks its `type` key; paths in it are relative to `folder`.
 """
 
-MODEL_TYPES = ("expression", "python", "stack", "linear", "loop", "frame", "stations", "multibody", "command")
+MODEL_TYPES = (
+    "expression",
+    "python",
+    "stack",
+    "linear",
+    "loop",
+    "frame",
+    "stations",
+    "multibody",
+    "command",
+    "assembly",
+    "workbook",
+    "fmu",
+)

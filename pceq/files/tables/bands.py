@@ -4,13 +4,13 @@ import math
 from dataclasses import dataclass
 
 from pceq.errors import InputError
-from pceq.files.tables import iso286
 from pceq.files.tables.cells import Row, listed, quoted
 from pceq.files.tables.notation import Dimension, Pair, are_limits
 from pceq.files.tables.numbers import difference, plain
 from pceq.files.tables.pairs import lower_sign
 from pceq.files.tables.table import Table
 from pceq.files.tables.units import MILLIMETRES, UNITS, factor, scaled
+from pceq.study import iso286
 
 _TOLERANCES = ("tol", "band", "plus", "upper", "lower", "minus", "min", "max", "sigma")
 
