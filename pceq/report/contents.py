@@ -10,7 +10,7 @@ from pceq.analysis.kpc_result import KPCResult
 from pceq.analysis.validate import Validation
 from pceq.errors import InputError
 from pceq.quality.capability import Capability
-from pceq.report import analyses, designs, tables
+from pceq.report import analyses, capability, designs, tables
 from pceq.report.document import Document
 from pceq.study.study import Study
 from pceq.synthesis.allocate import Allocation, AllocatorComparison
@@ -24,7 +24,7 @@ _WRITERS: dict[type, Callable[[Any, Any], Document]] = {
     Analysis: analyses.of_analysis,
     Validation: analyses.of_validation,
     Ranking: analyses.of_ranking,
-    Capability: analyses.of_capability,
+    Capability: capability.of_capability,
     Design: designs.of_design,
     Allocation: designs.of_allocation,
     AllocatorComparison: designs.of_allocators,
