@@ -33,6 +33,11 @@ def bracket(foot, bend, rear_pad, front_pad, side_pad):
     return foot + 110 * np.radians(bend) - 0.75 * rear_pad + 1.25 * front_pad + 0.5 * side_pad
 
 
+def sensor_pad(seat, pin_position, sensor_position, arm_height):
+    # `seat` comes with a σ of a third of its zone. The pad lies 1.8 half-lengths from the seat's middle.
+    return arm_height - 40 + seat / (2 * np.sqrt(3)) * np.hypot(1, 1.8)
+
+
 # The first KPC of each starter.
 FORMULAS = {
     "expression": lambda hub, roller, ring: np.degrees(np.arccos((hub + roller) / (ring - roller))),
@@ -42,6 +47,7 @@ FORMULAS = {
     "loop": rocker,
     "frame": portal_sway,
     "stations": bracket,
+    "assembly": sensor_pad,
     "multibody": end_stop,
     "command": lambda thickness, width, length: 4 * 50 * length**3 / (210e3 * width * thickness**3),
 }

@@ -1,15 +1,20 @@
 """The extremes of each KPC over the tolerance bands."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from pceq.analysis.job import Job
+from pceq.analysis.methods.adaptive import Adaptive
 from pceq.analysis.methods.base import Estimate, Method
 from pceq.analysis.methods.linear import RSS
 from pceq.arrays import Array
 from pceq.chaos.sampling import latin
+from pceq.errors import ModelError
 from pceq.study.numbers import whole
+from pceq.study.requirements import Response
 from pceq.study.study import Study
 
 
@@ -18,6 +23,9 @@ class WorstCase(Method):
     """Tries the corner that the slopes point to, and searches on wherever a step or a probe beats it.
 
     The other statistics are those of RSS. `max_runs` is 2,000 by default, or 200,000 for a vectorised model.
+
+    An assembly needs no such search: it knows the shapes of its zones. Its other statistics are those of the
+    default method, because a clearance or a distance has no slope at the nominal.
     """
 
     max_runs: int | None = None
@@ -30,9 +38,20 @@ class WorstCase(Method):
         return self.max_runs or (200_000 if study.adapter and study.adapter.vectorized else 2000)
 
     def planned_runs(self, study: Study) -> tuple[int, int]:
+        if has_shaped_zones(study):
+            return Adaptive(max_runs=self.max_runs).planned_runs(study)
         return len(study.inputs) + 1, self._budget(study)
 
     def estimate(self, job: Job) -> Estimate:
+        if has_shaped_zones(job.study):
+            estimate = Adaptive(max_runs=self.max_runs).estimate(job)
+            ends, doubts = shaped_worst_case(job.study, job.quantities.responses)
+            return replace(
+                estimate,
+                converged=estimate.converged and not doubts,
+                warnings=(*estimate.warnings, *doubts),
+                worst_case=ends,
+            )
         estimate = RSS().estimate(job)
         if job.linear and not job.quantities.composed:
             return estimate  # whose worst case is known in closed form
@@ -52,6 +71,26 @@ class WorstCase(Method):
             warnings=tuple(warnings),
             worst_case=worst_case,
         )
+
+
+def has_shaped_zones(study: Study) -> bool:
+    """Whether its model finds its own worst case, which a box of ± bands on its inputs would get wrong."""
+    return hasattr(study.adapter, "extremes")
+
+
+def shaped_worst_case(study: Study, responses: Sequence[Response]) -> tuple[Array, list[str]]:
+    """(responses, 2): the extremes over the zones, with no model run; and a warning for each inexact one."""
+    model: Any = study.adapter
+    ends, doubts = np.empty((len(responses), 2)), []
+    for row, response in enumerate(responses):
+        found = model.worst_case(study.parameters, response.expression or {response.name: 1.0})
+        ends[row] = found.low, found.high
+        if not np.isfinite(ends[row]).all():
+            raise ModelError(
+                f"{response.place}: undefined within the zones; guard it, with max(..., 0) for one"
+            )
+        doubts += [f"the worst case of {response.name} {found.doubt}"] * bool(found.doubt)
+    return ends, doubts
 
 
 class _Search:

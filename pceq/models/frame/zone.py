@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from pceq.arrays import Array
+from pceq.models import minimax
 from pceq.models.frame.numbers import Faults
 
-_GAP = 1e-9
+_ACCURACY = 1e-9  # single nodes are read too, and settle more slowly than the largest
 
 
 @dataclass(frozen=True)
@@ -51,55 +52,10 @@ def fit(positions: Array, moved: Array, faults: Faults) -> Array:
     basis *= sizes[:, None] > 1e-9 * sizes[:, None, :1]  # nodes on one line cannot show a turn about it
     flat = moved.reshape(count, -1, 1)
     left = (flat - basis @ (basis.mT @ flat)).reshape(moved.shape)  # by least squares, as a start
-    scale = np.linalg.norm(left, axis=2).max(axis=1)
-    rows = np.setdiff1d(np.flatnonzero((scale > 0) & np.isfinite(scale)), list(faults))
-    basis = np.broadcast_to(basis, (count, 3 * nodes, 6))[rows].reshape(-1, nodes, 3, 6)
-    best, unsettled = _minimax(basis, left[rows] / scale[rows, None, None])
-    left[rows] = best * scale[rows, None, None]
-    faults.update(dict.fromkeys(rows[unsettled].tolist(), "model.zone: the rigid fit did not converge"))
+    rows = np.setdiff1d(np.flatnonzero(np.isfinite(left).all(axis=(1, 2))), list(faults))
+    basis = basis.reshape(-1, nodes, 3, 6).transpose(2, 1, 3, 0)
+    basis = basis[..., rows] if len(positions) > 1 else basis[..., 0]
+    best = minimax.fit(left[rows].T, np.zeros((nodes, len(rows))), basis, accuracy=_ACCURACY)
+    left[rows] = best.left.T
+    faults.update(dict.fromkeys(rows[~best.settled].tolist(), "model.zone: the rigid fit did not converge"))
     return left
-
-
-def _minimax(basis: Array, left: Array) -> tuple[Array, Array]:
-    """Least `bound` with |left + basis @ motion|² ≤ bound at every node, by primal-dual interior point.
-
-    Returns the deviations, and the rows whose duality gap did not close.
-    """
-    count, nodes, _ = left.shape
-    best, rows = left.copy(), np.arange(count)
-    bound, weight = np.full((count, 1), 2.0), np.full((count, nodes), 1 / nodes)
-    slack = bound - (left**2).sum(axis=2)
-    for _ in range(200):
-        squares = (left**2).sum(axis=2)
-        slopes = 2 * np.einsum("rnk,rnkm->rnm", left, basis)
-        weighted = (basis * np.sqrt(weight)[..., None, None]).reshape(-1, 3 * nodes, 6)
-        curvature = 2 * weighted.mT @ weighted + 1e-14 * np.eye(6)
-        pull = slopes.mT @ weight[..., None]
-        # No fit can beat the least weighted mean of the squares, which proves how near this one is.
-        gain = (pull * np.linalg.solve(curvature, pull)).sum(axis=(1, 2)) / 2
-        floor = ((weight * squares).sum(axis=1) - gain) / weight.sum(axis=1)
-        best[rows] = left
-        going = ~(squares.max(axis=1) - floor < _GAP)
-        rows, basis, left, bound, weight, slack, squares, slopes, curvature = (
-            a[going] for a in (rows, basis, left, bound, weight, slack, squares, slopes, curvature)
-        )
-        if not len(rows):
-            break
-
-        excess = squares - bound + slack
-        aim = np.maximum(0.2 * (weight * slack).mean(axis=1, keepdims=True), 0.05 * _GAP / nodes)
-        normals = np.concatenate([slopes, -np.ones((len(rows), nodes, 1))], axis=2)
-        matrix = normals.mT @ (normals * (weight / slack)[..., None])
-        matrix[:, :6, :6] += curvature
-        matrix *= 1 + 1e-15 * np.eye(7)
-        side = -normals.mT @ ((aim + weight * excess) / slack)[..., None]
-        side[:, 6] -= 1
-        step = np.linalg.solve(matrix, side)
-        slack_step = -excess - (normals @ step)[..., 0]
-        weight_step = (aim - weight * slack_step) / slack - weight
-        steepest = np.maximum(-slack_step / slack, -weight_step / weight).max(axis=1, keepdims=True)
-        share = 1 / np.maximum(steepest / 0.9, 1.0)
-        left = left + share[..., None] * np.einsum("rnkm,rm->rnk", basis, step[:, :6, 0])
-        bound, slack = bound + share * step[:, 6], slack + share * slack_step
-        weight = weight + share * weight_step
-    return best, rows
