@@ -9,6 +9,7 @@ import numpy as np
 
 from pceq.arrays import Array
 from pceq.errors import InputError, ModelError, suggest
+from pceq.models.curves import flatten, length_fault
 
 # The output of a model that returns a bare number. It answers to whichever one name the KPCs use.
 UNNAMED = "value"
@@ -55,6 +56,8 @@ class Model(ABC):
     vectorized: bool = True
     #: Whether runs go to the run store unless the user says otherwise.
     stored: bool = False
+    #: Whether a study runs it in a worker process even with one job, as compiled code may crash.
+    isolated: bool = False
     #: Further inputs, which `evaluate` gets beside the parameters.
     auxiliaries: tuple[Auxiliary, ...] = ()
 
@@ -105,20 +108,28 @@ class PointModel(Model):
     vectorized = False
 
     @abstractmethod
-    def run(self, point: Mapping[str, float]) -> Mapping[str, float]:
-        """Run one point. Any exception but InputError marks this run as failed, with its text as reason."""
+    def run(self, point: Mapping[str, float]) -> Mapping[str, Any]:
+        """Run one point, and return a number, or a curve as a 1-D array, by output name.
+
+        Any exception but InputError marks this run as failed, with its text as reason.
+        """
 
     def evaluate(self, values: Mapping[str, Array]) -> Evaluation:
         count = batch_size(values)
         done = Evaluation({})
         columns = {name: column.tolist() for name, column in values.items()}
+        first: tuple[str, ...] = ()
         for row in range(count):
             try:
-                result = self.run({name: column[row] for name, column in columns.items()})
+                result = flatten(self.run({name: column[row] for name, column in columns.items()}))
             except InputError:
                 raise
             except Exception as error:
                 done.failures[row] = describe(error)
+                continue
+            first = first or tuple(result)
+            if fault := length_fault(tuple(result), first):
+                done.failures[row] = fault
                 continue
             for name, value in result.items():
                 if name not in done.outputs:
@@ -133,5 +144,13 @@ def batch_size(values: Mapping[str, Array]) -> int:
 
 
 def describe(error: Exception) -> str:
-    """An exception as the reason for a failed run."""
+    """An exception as the reason for a failed run. One that Ctrl-C caused is an interrupt instead."""
+    # Compiled code, such as Exudyn's, wraps the interrupt in an error of its own.
+    cause: BaseException | None = error
+    seen = set()
+    while cause is not None and id(cause) not in seen:
+        if isinstance(cause, KeyboardInterrupt):
+            raise KeyboardInterrupt from None
+        seen.add(id(cause))
+        cause = cause.__cause__ or cause.__context__
     return str(error) if isinstance(error, ModelError) else f"{type(error).__name__}: {error}"

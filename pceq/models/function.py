@@ -10,6 +10,7 @@ import numpy as np
 from pceq.arrays import Array
 from pceq.errors import InputError, ModelError, suggest
 from pceq.models.base import UNNAMED, Evaluation, PointModel, batch_size, describe
+from pceq.models.curves import flatten, point_names
 
 
 class Signature:
@@ -43,8 +44,23 @@ class Signature:
 class Function(PointModel):
     """A function with one keyword per parameter. It returns a number, or a dict by output name.
 
-    With `vectorized=True` it gets (n,) arrays and returns them. `outputs` names the items of a
-    returned sequence. `files` lists the data files that it reads, so that the run store sees edits.
+    An output that is a 1-D array of k numbers is a curve, with the outputs "name[0]" to "name[k-1]".
+
+    Parameters
+    ----------
+    function
+        Takes the parameters that it needs, by name.
+    vectorized
+        Whether it takes (n,) arrays and returns them, or (n, k) for a curve.
+    outputs
+        Names the items of a returned sequence.
+    files
+        The data files that it reads. The run store sees edits to them, and they travel to Dask workers.
+
+    Examples
+    --------
+    >>> Function(lambda rate: {"force": [rate, 2 * rate]})(rate=3)
+    {'force[0]': 3.0, 'force[1]': 6.0}
     """
 
     def __init__(
@@ -65,7 +81,7 @@ class Function(PointModel):
         self._signature.check(parameters)
 
     def run(self, point: Mapping[str, float]) -> Mapping[str, float]:
-        return {name: value.item() for name, value in self._call(point, ()).items()}
+        return flatten(self._call(point, ()))
 
     def evaluate(self, values: Mapping[str, Array]) -> Evaluation:
         if not self.vectorized:
@@ -73,7 +89,8 @@ class Function(PointModel):
         count = batch_size(values)
         try:
             # Copies, because a function may work in place on its arguments.
-            return Evaluation(self._call({name: x.copy() for name, x in values.items()}, (count,)))
+            given = self._call({name: x.copy() for name, x in values.items()}, (count,))
+            return Evaluation(_columns(given))
         except InputError:
             raise
         except Exception as error:
@@ -101,24 +118,39 @@ class Function(PointModel):
     def _call(self, values: Mapping[str, Any], shape: tuple[int, ...]) -> dict[str, Array]:
         with np.errstate(all="ignore"):  # NaN is reported with its point; a warning adds nothing
             result = self.function(**self._signature.select(values))
+        named = isinstance(result, Mapping) or bool(self.outputs)
         if not isinstance(result, Mapping):
             names = self.outputs or (UNNAMED,)
             if len(names) > 1 and not (hasattr(result, "__len__") and len(result) == len(names)):
                 raise InputError(f"model: {self._signature.label}() must return {len(names)} outputs")
             result = dict(zip(names, result if len(names) > 1 else [result], strict=True))
-        return {str(name): self._numbers(value, shape) for name, value in result.items()}
+        return {str(name): self._numbers(value, shape, named) for name, value in result.items()}
 
-    def _numbers(self, value: Any, shape: tuple[int, ...]) -> Array:
+    def _numbers(self, value: Any, shape: tuple[int, ...], named: bool) -> Array:
         array = np.asarray(value)
         if array.dtype.kind == "c":
-            return self._numbers(np.where(array.imag == 0, array.real, np.nan), shape)
+            return self._numbers(np.where(array.imag == 0, array.real, np.nan), shape, named)
         if array.dtype.kind not in "fiub":
             raise ModelError(f"{self._signature.label}() returned {repr(value)[:60]}, not a number")
         if array.size == np.prod(shape):
             return array.astype(float).reshape(shape)
         if array.ndim == 0:
             return np.full(shape, float(array))
+        if named and array.shape[:-1] == shape:
+            if not array.size:
+                raise ModelError(f"{self._signature.label}() returned a curve with no points")
+            return array.astype(float)
         raise InputError(
             f"model: {self._signature.label}() returned an array of shape {array.shape}; return one number "
-            "per point, or a dict of them by output name"
+            "per point, or a dict by output name of numbers and curves, each curve a row per point"
         )
+
+
+def _columns(outputs: Mapping[str, Array]) -> dict[str, Array]:
+    columns: dict[str, Array] = {}
+    for name, array in outputs.items():
+        if array.ndim == 1:
+            columns[name] = array
+        else:
+            columns.update(zip(point_names(name, array.shape[1]), np.ascontiguousarray(array.T), strict=True))
+    return columns

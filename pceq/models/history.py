@@ -1,5 +1,6 @@
-"""A sensor's record over time, and the ways to reduce it to one number."""
+"""A sensor's record over time, and the ways to reduce it to one number or to a curve."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
@@ -8,7 +9,11 @@ from pydantic import FiniteFloat, NonNegativeInt
 
 from pceq.arrays import Array
 from pceq.errors import InputError, ModelError
+from pceq.models.curves import point_names
 from pceq.schema import Section
+
+# Times closer than this share of a run are the same time.
+ROUND_OFF = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,48 +25,62 @@ class History:
 
 
 class Reduction(Section):
-    """One output: a statistic of a sensor over a `window` of time, or its value `at` a time."""
+    """One output: a statistic of a sensor over a `window` of time, or its value `at` a time.
+
+    With a list of times it is a curve. The fields and their order are part of the run store's keys.
+    """
 
     sensor: str
     reduce: Literal["peak", "maximum", "minimum", "final", "mean", "rms"] | None = None
-    at: FiniteFloat | None = None
+    at: FiniteFloat | tuple[FiniteFloat, ...] | None = None
     window: tuple[FiniteFloat, FiniteFloat] | None = None
     component: NonNegativeInt | Literal["norm"] | None = None
+
+    @property
+    def times(self) -> tuple[float, ...]:
+        """The times of `at`."""
+        return self.at if isinstance(self.at, tuple) else () if self.at is None else (self.at,)
 
     def check(self, duration: float, place: str) -> None:
         if (self.reduce is None) == (self.at is None):
             raise InputError(f'{place}: what to take is unclear; give either reduce = "peak" or at = a time')
         if self.at is not None and self.window is not None:
             raise InputError(f"{place}.window: a value at one time has no window; remove this key")
-        if self.at is not None and not 0 <= self.at <= duration:
-            raise InputError(
-                f"{place}.at: {self.at:g} is outside the run; give a time from 0 to {duration:g}"
-            )
+        if self.at == ():
+            raise InputError(f"{place}.at: the list is empty; give the time of each point of the curve")
+        for time in self.times:
+            if not 0 <= time <= duration * (1 + ROUND_OFF):
+                raise InputError(
+                    f"{place}.at: {time:g} is outside the run; give a time from 0 to {duration:g}"
+                )
         if self.window is not None and not 0 <= self.window[0] < self.window[1] <= duration:
             raise InputError(
                 f"{place}.window: {list(self.window)} is no span of the run; "
                 f"write [start, end] between 0 and {duration:g}"
             )
 
-    def __call__(self, history: History, place: str) -> float:
+    def __call__(self, history: History, place: str) -> Array:
+        """A value for each output that it gives."""
         signal = self._signal(history.values, place)
         if not np.isfinite(signal).all():
             raise ModelError(f"sensor {self.sensor!r} is not finite; the solution may have diverged")
         if self.at is not None:
-            return float(np.interp(self.at, history.time, signal))
+            return np.interp(self.times, history.time, signal)
         start, end = self.window or (history.time[0], history.time[-1])
-        time = np.concatenate([[start], history.time[(history.time > start) & (history.time < end)], [end]])
-        signal = np.interp(time, history.time, signal)
+        within = (history.time > start) & (history.time < end)
+        # A time that is recorded twice, before and after an event, keeps both of its values.
+        first, last = np.interp([start, end], history.time, signal)
+        time, signal = np.r_[start, history.time[within], end], np.r_[first, signal[within], last]
         # Averages are over time, not over samples: the solver may shorten its steps.
         statistics = {
-            "peak": np.abs(signal).max(),
-            "maximum": signal.max(),
-            "minimum": signal.min(),
-            "final": signal[-1],
-            "mean": np.trapezoid(signal, time) / (end - start),
-            "rms": np.sqrt(np.trapezoid(signal**2, time) / (end - start)),
+            "peak": lambda: np.abs(signal).max(),
+            "maximum": signal.max,
+            "minimum": signal.min,
+            "final": lambda: signal[-1],
+            "mean": lambda: np.trapezoid(signal, time) / (end - start),
+            "rms": lambda: np.sqrt(np.trapezoid(signal**2, time) / (end - start)),
         }
-        return float(statistics[str(self.reduce)])
+        return np.array([statistics[str(self.reduce)]()])
 
     def _signal(self, values: Array, place: str) -> Array:
         count = values.shape[1]
@@ -73,3 +92,17 @@ class Reduction(Section):
                 f'choose one from 0 to {count - 1}, or "norm"'
             )
         return values[:, self.component or 0]
+
+
+def output_names(reductions: Mapping[str, Reduction], duration: float) -> tuple[str, ...]:
+    """Check the reductions, and name what they give, with each point of a curve."""
+    names: list[str] = []
+    for name, reduction in reductions.items():
+        reduction.check(duration, f"model.outputs.{name}")
+        names += point_names(name, len(reduction.at)) if isinstance(reduction.at, tuple) else [name]
+    return tuple(names)
+
+
+def reduce_all(reductions: Mapping[str, Reduction], histories: Mapping[str, History]) -> Array:
+    """The outputs, in the order of `output_names`."""
+    return np.concatenate([r(histories[r.sensor], f"model.outputs.{name}") for name, r in reductions.items()])

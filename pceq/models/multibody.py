@@ -13,7 +13,7 @@ from pydantic import Field, PositiveInt
 from pceq.errors import InputError, ModelError, suggest
 from pceq.models.base import PointModel, describe
 from pceq.models.function import Signature
-from pceq.models.history import History, Reduction
+from pceq.models.history import History, Reduction, output_names, reduce_all
 from pceq.schema import Section, parse
 
 # Exudyn keeps process-wide state, and a cluster's worker may run several threads.
@@ -55,11 +55,35 @@ def import_exudyn() -> Any:
 class Multibody(PointModel):
     """`function(system, **parameters)` fills an empty Exudyn system, and returns its sensors by name.
 
-    The system is integrated from time 0 to `duration` in `steps` steps. Each of `outputs` reduces
-    one sensor's history: {"sensor": "drive", "reduce": "peak", "window": (0.1, 0.5)}, or
-    {"sensor": "tip", "component": 1, "at": 0.2}. `solver` names an Exudyn DynamicSolverType, and
-    `settings` changes its SimulationSettings by dotted name. `files` lists the data files that the
-    function reads, so that the run store sees edits.
+    Parameters
+    ----------
+    function
+        Builds the system.
+    outputs
+        By name, what to take from one sensor's history: {"sensor": "drive", "reduce": "peak", "window":
+        (0.1, 0.5)}, or {"sensor": "tip", "component": 1, "at": 0.2}. A list of times gives a curve.
+    duration, steps
+        The system is integrated from time 0 to `duration` in `steps` steps.
+    solver
+        The name of an Exudyn DynamicSolverType.
+    settings
+        Changes to Exudyn's SimulationSettings, by dotted name.
+    files
+        The data files that the function reads. The run store sees edits to them, and they travel to
+        Dask workers.
+
+    Examples
+    --------
+    >>> import exudyn
+    >>> from exudyn import itemInterface as item
+    >>> def coast(system, speed):
+    ...     node = system.AddNode(item.NodePoint(initialVelocities=[speed, 0, 0]))
+    ...     system.AddObject(item.MassPoint(mass=1, nodeNumber=node))
+    ...     kind = exudyn.OutputVariableType.Position
+    ...     return {"x": system.AddSensor(item.SensorNode(nodeNumber=node, outputVariableType=kind))}
+    >>> outputs = {"travel": {"sensor": "x", "component": 0, "reduce": "final"}}
+    >>> round(Multibody(coast, outputs=outputs, duration=2, steps=10)(speed=3)["travel"], 9)
+    6.0
     """
 
     stored = True
@@ -82,12 +106,10 @@ class Multibody(PointModel):
             raise InputError(
                 'model.outputs: there is none; add one, such as { sensor = "a", reduce = "peak" }'
             )
-        for name, reduction in options.outputs.items():
-            reduction.check(options.duration, f"model.outputs.{name}")
         self.function, self.reductions = function, options.outputs
         self.duration, self.steps, self.solver = options.duration, options.steps, options.solver
         self.settings = dict(_flatten(options.settings))
-        self.inputs, self.outputs = self._signature.names, tuple(options.outputs)
+        self.inputs, self.outputs = self._signature.names, output_names(options.outputs, options.duration)
         self.files = tuple(Path(file).absolute() for file in files)
         with _quiet() as exudyn:
             self._simulation_settings(exudyn)
@@ -97,8 +119,8 @@ class Multibody(PointModel):
         self._signature.check(parameters)
 
     def run(self, point: Mapping[str, float]) -> Mapping[str, float]:
-        histories = self._simulate(point)
-        return {n: r(histories[r.sensor], f"model.outputs.{n}") for n, r in self.reductions.items()}
+        values = reduce_all(self.reductions, self._simulate(point))
+        return dict(zip(self.outputs or (), values.tolist(), strict=True))
 
     def histories(self, /, **point: float) -> dict[str, History]:
         """Simulate one point, and return the whole record of every sensor, for plotting."""

@@ -1,5 +1,6 @@
 """A pool of Dask workers. The model travels to them with its files, so they need no shared disk."""
 
+import pickle
 import threading
 import time
 import uuid
@@ -13,14 +14,15 @@ from pceq.models.base import Model
 from pceq.models.command.process import Abandoned, unwanted
 from pceq.models.command.snapshot import Snapshot
 from pceq.runs.outcome import Outcome, Point, attempt
-from pceq.runs.pool import WorkerDied, pack, unpack
+from pceq.runs.pool import WorkerDied
+from pceq.runs.shipping import Delivery, Shipment
 
 # Seconds: to reach the scheduler, and between looks at its workers.
 CONNECT, CENSUS = 10, 10
 
 # A Python model may keep state in its module or its libraries, so a worker's threads take turns.
 _turn = threading.Lock()
-_loaded: dict[str, Model] = {}
+_loaded: dict[str, Delivery] = {}
 
 
 class Cluster:
@@ -29,7 +31,7 @@ class Cluster:
             import distributed
         except ImportError:
             raise InputError('scheduler: Dask is not installed; pip install "pceq[cluster]"') from None
-        packed = pack(model)
+        shipment = Shipment(model)
         self._borrowed = isinstance(scheduler, distributed.Client)
         if not (self._borrowed or isinstance(scheduler, str) or hasattr(scheduler, "scheduler_address")):
             raise InputError(f"scheduler: {scheduler!r} does not fit; give an address or a Dask client")
@@ -48,7 +50,7 @@ class Cluster:
         with warnings.catch_warnings():
             # As a task, unlike scattered data, it outlives the workers that hold it.
             warnings.filterwarnings("ignore", "Sending large graph")
-            self._packed = self._client.submit(bytes, packed, key=f"pceq-model-{self._name}")
+            self._packed = self._client.submit(bytes, pickle.dumps(shipment), key=f"pceq-model-{self._name}")
         self._executor = self._client.get_executor(pure=False)
         self._threads, self._counted, self._warned = 0, time.monotonic(), False
 
@@ -102,12 +104,13 @@ def pceq_run(name: str, packed: bytes, points: list[Point]) -> list[Outcome]:
     with _turn:
         if name not in _loaded:
             _loaded.clear()
-            _loaded[name] = unpack(packed)
-        model = _loaded[name]
+            _loaded[name] = Delivery(pickle.loads(packed))
+        delivery = _loaded[name]
+    model = delivery.model
     # Dask cannot stop a task that has begun, so the task looks out for itself.
     token = unwanted.set(lambda: task is not None and task.state == "cancelled")
     try:
-        with nullcontext() if isinstance(model, Snapshot) else _turn:
+        with nullcontext() if isinstance(model, Snapshot) else _turn, delivery.in_folder():
             return [attempt(model, point) for point in points]
     except Abandoned:
         return [Outcome({}, "the run was cancelled")] * len(points)

@@ -7,6 +7,7 @@ import copyreg
 import ctypes
 import hashlib
 import io
+import json
 import logging
 import os
 import sys
@@ -14,7 +15,7 @@ import threading
 import weakref
 from collections.abc import Collection, Iterator
 from contextlib import suppress
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
 from typing import Any
@@ -29,8 +30,8 @@ from pceq.runs import sources
 _INERT = (io.TextIOBase, logging.Logger, type(threading.Lock()), type(threading.RLock()), threading.local)
 # Code that uses one of these can reach any variable without naming it.
 _REFLECTION = {"globals", "eval", "exec", "getattr", "vars", "__dict__"}
-# These adapters only pass a result on, so upgrading pceq need not cost their runs.
-# That makes their class names and identities part of the store's format.
+# These adapters are known by their class names alone. Like every model's identity, those are part of
+# the store's format.
 _PLAIN_ADAPTERS = ("pceq.models.command", "pceq.models.function")
 
 
@@ -233,11 +234,28 @@ def _installed(module: str, name: str) -> Iterator[bytes | str]:
     """A library's member: its name, the library's version, and the file that defines it."""
     top = module.partition(".")[0]
     yield f"{module}:{name}"
-    if top not in sys.stdlib_module_names:
+    if top == "pceq":
+        yield from _own_marks(module)
+    elif top not in sys.stdlib_module_names:
         yield str(getattr(sys.modules.get(top), "__dict__", {}).get("__version__"))
         file = getattr(sys.modules.get(module), "__file__", None)
         if file and os.path.isfile(file):
             yield _content(Path(file))
+
+
+def _own_marks(module: str) -> Iterator[bytes | str]:
+    """What stands for pceq's version and file, fixed so that an upgrade keeps a store's runs.
+
+    Keys of format 1 hold those of release 0.1.0. The recheck notices an upgrade that changes results.
+    """
+    yield "0.1.0"
+    if digest := _format_1_digests().get(module):
+        yield bytes.fromhex(digest)
+
+
+@cache
+def _format_1_digests() -> dict[str, str]:
+    return dict(json.loads(Path(__file__).with_name("format_1_digests.json").read_bytes()))
 
 
 def _content(path: Path) -> bytes:

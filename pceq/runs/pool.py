@@ -1,5 +1,6 @@
 """Keeps a pool of workers busy, and hands on each run as it ends."""
 
+import pickle
 import sys
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -34,9 +35,17 @@ class Pool(Protocol):
 
 
 def dispatch(
-    pool: Pool, tasks: Iterator[Task], deliver: Callable[[int, Outcome], None], *, singly: bool
+    pool: Pool,
+    tasks: Iterator[Task],
+    deliver: Callable[[int, Outcome], None],
+    *,
+    singly: bool,
+    allowed: Callable[[], int],
 ) -> None:
-    """Run every task. `singly` sends one run at a time, so that none waits for another to be stored."""
+    """Run tasks until there are no more, or no more are `allowed`.
+
+    `singly` sends one run at a time, so that none waits for another to be stored.
+    """
     flying: dict[Future[list[Outcome]], list[Task]] = {}
     landed: SimpleQueue[Future[list[Outcome]]] = SimpleQueue()
     # A worker can die for reasons of its own, so a point is blamed only if that happens again
@@ -51,7 +60,7 @@ def dispatch(
 
     try:
         while True:
-            while len(flying) < pool.width() and (parcel := list(islice(tasks, size))):
+            while len(flying) < pool.width() and (parcel := list(islice(tasks, min(size, allowed())))):
                 launch(parcel)
             if not flying:
                 if not suspects:
@@ -84,10 +93,11 @@ def dispatch(
                     deliver(row, outcome)
 
 
-def pack(model: Model) -> bytes:
+def pack(model: Model, dumps: Callable[[Model], bytes] | None = None) -> bytes:
     """The model as bytes, with the user's own modules as they are in memory: workers need no files."""
     import cloudpickle
 
+    dumps = dumps or cloudpickle.dumps
     listed = cloudpickle.list_registry_pickle_by_value()
     own = {
         module
@@ -100,14 +110,14 @@ def pack(model: Model) -> bytes:
     for module in own:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return bytes(cloudpickle.dumps(model))
+        return dumps(model)
     except Exception:
         pass  # a module may hold what cannot be sent, but what a worker can import for itself
     finally:
         for module in own:
             cloudpickle.unregister_pickle_by_value(module)
     try:
-        return bytes(cloudpickle.dumps(model))
+        return dumps(model)
     except Exception as error:
         raise InputError(
             f"model: it cannot be sent to another process ({describe(error)}); "
@@ -115,14 +125,11 @@ def pack(model: Model) -> bytes:
         ) from None
 
 
-def unpack(packed: bytes) -> Model:
-    import pickle
-
+def unpack(packed: bytes, loads: Callable[[bytes], Model] = pickle.loads) -> Model:
     try:
-        model: Model = pickle.loads(packed)
+        return loads(packed)
     except Exception as error:
         raise InputError(
             f"model: a worker cannot load it ({describe(error)}); "
             "give the workers the same Python and packages"
         ) from None
-    return model

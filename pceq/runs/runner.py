@@ -4,8 +4,8 @@ import hashlib
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack
-from dataclasses import dataclass
+from contextlib import ExitStack, nullcontext
+from dataclasses import dataclass, field
 from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypedDict
@@ -15,7 +15,10 @@ import numpy as np
 from pceq.arrays import Array
 from pceq.errors import InputError
 from pceq.models.base import Evaluation, Model
-from pceq.runs.outcome import Outcome, Point, attempt, gather, scatter, screen
+from pceq.models.function import Function
+from pceq.runs.outcome import Outcome, Point, Table, attempt, scatter, screen
+from pceq.runs.probation import Probation
+from pceq.runs.witness import Witness
 
 if TYPE_CHECKING:
     from pceq.runs.pool import Pool
@@ -24,12 +27,16 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Progress:
-    """Counts so far: runs made (failed ones too), taken from the store, failed, and still to run."""
+    """Counts so far: runs made (failed ones too), taken from the store, failed, and still to run.
+
+    `rechecked` counts the stored runs that were made again to check the store; they are not in `done`.
+    """
 
     done: int = 0
     reused: int = 0
     failed: int = 0
     waiting: int = 0
+    rechecked: int = field(default=0, compare=False)
 
 
 class RunOptions(TypedDict, total=False):
@@ -41,6 +48,8 @@ class RunOptions(TypedDict, total=False):
     scheduler: Any
     #: The run store: a path, True for the study's own, False for none. By default the model decides.
     store: str | Path | bool | None
+    #: Whether to make one stored run again, and compare, before the store is trusted. True by default.
+    recheck: bool
     progress: Callable[[Progress], None] | None
 
 
@@ -49,11 +58,14 @@ class Runner:
 
     `home` is where the study keeps its store when `store` names no path. The store and the workers
     are opened when first needed. A vectorised model always runs in this process, a batch at a time.
+    `notices` holds what the user must be told with any result, such as that the store was out of date.
     """
 
     def __init__(self, model: Model, names: Sequence[str], options: RunOptions, home: Path) -> None:
         self.model, self.names = model, tuple(names)
         self.progress = Progress()
+        self.notices: list[str] = []
+        self._recheck = _switch(options.get("recheck"), "recheck")
         self._report = options.get("progress")
         self._jobs, self._scheduler = _jobs(options.get("jobs")), options.get("scheduler")
         self._path = _store_path(options.get("store"), model, home)
@@ -64,12 +76,21 @@ class Runner:
             self._model.check(self.names)
         inputs = self._model.inputs
         self._read = self.names if inputs is None else tuple(set(inputs) & set(self.names))
-        self._fingerprint = ""
+        self._pooled = self._jobs > 1 or self._scheduler is not None or model.isolated
+        # A run that kills its worker is launched a second time.
+        tries = getattr(self._model, "retries", 0) + 1 if self._external else 1 + self._pooled
+        self._probation, self._witness = Probation(tries), Witness(self.names)
+        #: What this model's runs are stored under.
+        self._version = ""
         self._store: Store | None = None
         self._pool: Pool | None = None
         self._rows: dict[bytes, int] = {}
-        self._outputs: dict[str, Array] = {}
-        self._failures: dict[int, str] = {}
+        self._table = Table()
+
+    @property
+    def rechecked(self) -> int:
+        """How many runs were made only to check the store."""
+        return self.progress.rechecked
 
     def __enter__(self) -> Self:
         return self
@@ -78,7 +99,7 @@ class Runner:
         with ExitStack() as closing:
             if guarding := sys.modules.get("pceq.models.command.guard"):
                 closing.callback(guarding.guard.dismiss)
-            for resource in (self._store, self._pool):
+            for resource in (self._store, self._pool, self._witness):
                 if resource:
                     closing.callback(resource.close)
             self._store = self._pool = None
@@ -86,6 +107,7 @@ class Runner:
     def run(self, points: Array, *, fresh: bool = False) -> Evaluation:
         """Results at (n, d) points. Failed runs are returned, not raised; their outputs are all NaN.
 
+        Only a model that has never worked raises ModelError, once it is given up.
         `fresh` promises random points that will not be asked for again, so a cheap model's large
         samples need not be remembered.
         """
@@ -96,29 +118,21 @@ class Runner:
             rows = np.array([self._rows.setdefault(key, len(self._rows)) for key in _keys(points)], dtype=int)
             if len(self._rows) > known:
                 distinct, first = np.unique(rows, return_index=True)
-                self._remember(self._execute(points[first[distinct >= known]]), known)
+                new = points[first[distinct >= known]]
+                self._table.put(known, len(new), self._execute(new))
         except BaseException:
             while len(self._rows) > known:
                 self._rows.popitem()
             self.__exit__()
             raise
-        failed = np.flatnonzero(np.isin(rows, list(self._failures)))
-        done = Evaluation(
-            {name: column[rows] for name, column in self._outputs.items()},
-            {int(at): self._failures[rows[at]] for at in failed},
-        )
-        return done if self.model.vectorized else screen(done, missing=True)
+        return self._table.take(rows)
 
-    def _execute(self, points: Array) -> Evaluation:
+    def _execute(self, points: Array) -> Evaluation | list[Outcome]:
         if self._path is None and self.model.vectorized:
             return self._in_memory(points)
-        if self._path and not self._store:
-            from pceq.runs.fingerprint import fingerprint
-            from pceq.runs.store import Store
-
-            self._fingerprint = self._fingerprint or fingerprint(self._model)
-            self._store = Store(self._path)
         rows = np.asarray(points, dtype=float)
+        if self._path and not self._store:
+            self._open_store(self._path, self._point(rows[0]))
         outcomes: dict[int, Outcome] = {}
         twins = np.arange(len(rows))
         if self._store:
@@ -127,16 +141,45 @@ class Runner:
             keys = _keys(rows[:, [self.names.index(name) for name in self._read]])
             twins = np.array([seen.setdefault(key, row) for row, key in enumerate(keys)])
             outcomes = {row: found for row in seen.values() if (found := self._find(self._point(rows[row])))}
+        if outcomes:  # what is left may be just the points that failed before
+            self._probation.passed = True
         todo = [row for row in dict.fromkeys(twins.tolist()) if row not in outcomes]
         self._count(reused=len(rows) - len(todo), waiting=len(todo))
         if todo and self.model.vectorized:
             outcomes |= zip(todo, self._together(rows[todo]), strict=True)
         elif todo:
             self._one_by_one(rows, todo, outcomes)
-        done = gather([outcomes[row] for row in twins.tolist()])
-        if more := len(done.failures) - sum(outcomes[row].failure is not None for row in todo):
+        done = [outcomes[row] for row in twins.tolist()]
+        failed = sum(outcome.failure is not None for outcome in done)
+        if more := failed - sum(outcomes[row].failure is not None for row in todo):
             self._count(failed=more)
         return done
+
+    def _open_store(self, path: Path, spare: Point) -> None:
+        """`spare` gives values to the parameters that the model does not read."""
+        from pceq.runs.fingerprint import fingerprint
+        from pceq.runs.recheck import choose_version
+        from pceq.runs.store import Store
+
+        if self._version:
+            self._store = Store(path)
+            return
+        model = fingerprint(self._model)
+        self._store = Store(path)
+        rerun = (lambda inputs: self._again(spare | inputs)) if self._recheck else None
+        self._version = choose_version(self._store, model, self._read, rerun, self.notices.append)
+
+    def _again(self, point: Point) -> Outcome:
+        """Make a run that the store has already."""
+        made: dict[int, Outcome] = {}
+        if self.model.vectorized:
+            [made[0]] = scatter(self._evaluate(np.array([list(point.values())])), 1, 0)
+        else:
+            self._launch(iter([(0, point)]), made.__setitem__)
+        if not made:
+            raise self._probation.verdict()
+        self._count(rechecked=1)
+        return made[0]
 
     def _in_memory(self, points: Array) -> Evaluation:
         done = self._evaluate(points)
@@ -144,9 +187,9 @@ class Runner:
         return done
 
     def _evaluate(self, points: Array) -> Evaluation:
-        return screen(
-            self._model.evaluate(dict(zip(self.names, np.ascontiguousarray(points.T), strict=True)))
-        )
+        values = dict(zip(self.names, np.ascontiguousarray(points.T), strict=True))
+        with self._witness.watching(None) if isinstance(self._model, Function) else nullcontext():
+            return screen(self._model.evaluate(values))
 
     def _together(self, rows: Array) -> list[Outcome]:
         start = time.perf_counter()
@@ -154,13 +197,13 @@ class Runner:
         outcomes = scatter(done, len(rows), time.perf_counter() - start)
         if self._store:
             inputs = (self._inputs(self._point(row)) for row in rows)
-            self._store.add(self._fingerprint, zip(inputs, outcomes, strict=True))
+            self._store.add(self._version, zip(inputs, outcomes, strict=True))
         self._count(done=len(rows), failed=len(done.failures))
         return outcomes
 
     def _one_by_one(self, rows: Array, todo: list[int], outcomes: dict[int, Outcome]) -> None:
         def tasks() -> Iterator[tuple[int, Point]]:
-            for row in todo:
+            for row in self._probation.order(todo):
                 point = self._point(rows[row])
                 if found := self._find(point):  # another process has made this run meanwhile
                     outcomes[row] = found
@@ -170,18 +213,34 @@ class Runner:
 
         def deliver(row: int, outcome: Outcome) -> None:
             if self._store:
-                self._store.add(self._fingerprint, [(self._inputs(self._point(rows[row])), outcome)])
+                self._store.add(self._version, [(self._inputs(self._point(rows[row])), outcome)])
             outcomes[row] = outcome
             self._count(done=1, failed=outcome.failure is not None, waiting=self.progress.waiting - 1)
 
-        if self._jobs == 1 and self._scheduler is None:
-            for row, point in tasks():
-                deliver(row, attempt(self._model, point))
-        else:
+        self._launch(tasks(), deliver)
+        if any(row not in outcomes for row in todo):
+            raise self._probation.verdict()
+
+    def _launch(self, tasks: Iterator[tuple[int, Point]], deliver: Callable[[int, Outcome], None]) -> None:
+        """Run the tasks, or as many as the model is allowed while it has never worked."""
+        probation = self._probation
+        tasks = probation.admit(tasks)
+
+        def record(row: int, outcome: Outcome) -> None:
+            probation.record(row, outcome)
+            deliver(row, outcome)
+
+        if self._pooled:
             from pceq.runs.pool import dispatch
 
             self._pool = self._pool or self._open_pool()
-            dispatch(self._pool, tasks(), deliver, singly=self._external or self._store is not None)
+            singly = self._external or self._store is not None
+            dispatch(self._pool, tasks, record, singly=singly, allowed=probation.allowed)
+            return
+        while probation.allowed() and (task := next(tasks, None)):
+            with nullcontext() if self._external else self._witness.watching(task[1]):
+                outcome = attempt(self._model, task[1])
+            record(task[0], outcome)
 
     def _open_pool(self) -> "Pool":
         if self._scheduler is not None:
@@ -199,23 +258,17 @@ class Runner:
         return {name: point[name] for name in self._read}
 
     def _find(self, point: Point) -> Outcome | None:
-        return self._store.find(self._fingerprint, self._inputs(point)) if self._store else None
+        return self._store.find(self._version, self._inputs(point)) if self._store else None
 
-    def _count(self, *, done: int = 0, reused: int = 0, failed: int = 0, waiting: int = 0) -> None:
+    def _count(
+        self, *, done: int = 0, reused: int = 0, failed: int = 0, waiting: int = 0, rechecked: int = 0
+    ) -> None:
         was = self.progress
-        self.progress = Progress(was.done + done, was.reused + reused, was.failed + failed, waiting)
+        self.progress = Progress(
+            was.done + done, was.reused + reused, was.failed + failed, waiting, was.rechecked + rechecked
+        )
         if self._report:
             self._report(self.progress)
-
-    def _remember(self, done: Evaluation, start: int) -> None:
-        end = len(self._rows)
-        for name in self._outputs | done.outputs:
-            column = self._outputs.get(name, np.empty(0))
-            if len(column) < end:
-                column = np.concatenate([column, np.full(2 * end - len(column), np.nan)])
-            column[start:end] = done.outputs.get(name, np.nan)
-            self._outputs[name] = column
-        self._failures.update({start + row: reason for row, reason in done.failures.items()})
 
 
 def _jobs(jobs: object) -> int:
@@ -224,6 +277,12 @@ def _jobs(jobs: object) -> int:
     if isinstance(jobs, bool) or not isinstance(jobs, Integral) or int(jobs) < 1:
         raise InputError(f"jobs: {jobs!r} does not fit; write a whole number, 1 or more")
     return int(jobs)
+
+
+def _switch(value: object, name: str) -> bool:
+    if not (value is None or isinstance(value, bool)):
+        raise InputError(f"{name}: {value!r} does not fit; write True or False")
+    return value is not False
 
 
 def _store_path(store: object, model: Model, home: Path) -> Path | None:

@@ -4,7 +4,7 @@ import hashlib
 import json
 import sqlite3
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import closing, contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
@@ -80,6 +80,30 @@ class Store:
             self._db.execute("BEGIN IMMEDIATE")
             self._db.executemany("INSERT OR IGNORE INTO runs VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
 
+    def versions(self, model: str, names: Collection[str]) -> dict[str, list[Point]]:
+        """The inputs of this model's good runs of exactly these parameters, oldest first, by version.
+
+        A version is the fingerprint, alone or with a suffix. The one that was last in use comes first.
+        """
+        query = (
+            "SELECT model, inputs, key FROM runs WHERE substr(model, 1, ?) = ? AND failure IS NULL "
+            "ORDER BY id"
+        )
+        found: dict[str, list[Point]] = {}
+        wanted = set(names)
+        with self._explained():
+            for version, inputs, key in self._db.execute(query, (len(model), model)).fetchall():
+                if (point := _inputs(key, version, inputs)).keys() == wanted:
+                    found[version] = found.pop(version, [])
+                    found[version].append(point)
+        return dict(reversed(found.items()))
+
+    def renew(self, model: str, inputs: Point) -> None:
+        """Make this run the latest, since it has just been made again with the same result."""
+        update = "UPDATE runs SET id = (SELECT max(id) + 1 FROM runs) WHERE key = ? AND failure IS NULL"
+        with self._explained():
+            self._db.execute(update, (_key(model, _encode(inputs)),))
+
     def runs(self) -> list[tuple[str, str, Point, Outcome]]:
         """Every run, oldest first: the model, when it finished, its inputs and its outcome."""
         query = (
@@ -88,11 +112,8 @@ class Store:
         found = []
         with self._explained():
             for key, model, finished, inputs, outputs, checksum, *rest in self._db.execute(query).fetchall():
-                if key != _key(model, inputs):
-                    raise sqlite3.DatabaseError("a run does not match its key")
-                found.append(
-                    (model, finished, json.loads(inputs), Outcome(_decode(key, outputs, checksum), *rest))
-                )
+                outcome = Outcome(_decode(key, outputs, checksum), *rest)
+                found.append((model, finished, _inputs(key, model, inputs), outcome))
         return found
 
     def _prepare(self, create: bool) -> None:
@@ -148,7 +169,7 @@ def export_rows(path: str | Path) -> tuple[list[str], list[list[object]]]:
         header += [f"{name} ({kind})" if name in header else name for name in names]
     return header, [
         [
-            model[:12],
+            model[:12] + "".join(model.partition("+")[1:]),
             finished,
             run.seconds,
             run.failure,
@@ -166,6 +187,12 @@ def _encode(inputs: Point) -> str:
 
 def _key(model: str, inputs: str) -> bytes:
     return hashlib.sha256(f"{model}{inputs}".encode()).digest()
+
+
+def _inputs(key: bytes, model: str, inputs: str) -> Point:
+    if key != _key(model, inputs):
+        raise sqlite3.DatabaseError("a run does not match its key")
+    return dict(json.loads(inputs))
 
 
 def _decode(key: bytes, outputs: object, checksum: int) -> dict[str, float]:

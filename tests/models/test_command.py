@@ -103,6 +103,11 @@ def test_a_failed_run_is_tried_again_then_kept_and_named(folder, source, reason)
     assert {path.name for path in kept.iterdir()} == {"solver.py", "pceq-stdout.log", "pceq-stderr.log"}
 
 
+def test_every_match_makes_a_curve(folder):
+    model = solver(folder, "print('Y', x, 'Y', 2 * x)", outputs={"y": Y["y"] | {"take": "all"}})
+    assert model(x=4) == {"y[0]": 4, "y[1]": 8} and model.outputs is None
+
+
 def test_a_solver_that_fails_once(folder):
     source = "if not os.path.exists('../warm'): open('../warm', 'w'); sys.exit(1)\nprint('Y', 2 * x)"
     assert solver(folder, source)(x=4) == {"y": 8}

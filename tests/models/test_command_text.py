@@ -1,5 +1,7 @@
 """Numbers into decks, and out of results."""
 
+import re
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -17,11 +19,22 @@ def test_any_number_fits_a_calculix_field(value):
     assert float(text) == pytest.approx(value, rel=1e-12, abs=0)
 
 
+@given(st.floats(-1e30, 1e30), st.sampled_from([("nastran", 8, 5e-3), ("nastran16", 16, 5e-11)]))
+def test_any_number_fits_a_nastran_field(value, form):
+    name, width, error = form
+    text = Template("{{x:" + name + "}}", "deck").fill({"x": value})
+    mantissa, exponent = re.fullmatch(r" *(-?\d*\.\d*)([-+]\d+)?", text).groups("0")
+    assert len(text) == width
+    assert float(f"{mantissa}e{exponent}") == pytest.approx(value, rel=error, abs=1e-99)
+
+
 @pytest.mark.parametrize(
     ("text", "filled"),
     [
         ("{{x}}, {{ x / 2 }}, {{x:.3f}}", "3.0, 1.5, 3.000"),
         ("|{{x:10.2e}}|{{x:<6.1f}}|{{x:d}}|", "|  3.00e+00|3.0   |3|"),
+        ("{{x:nastran}}{{1 / x:nastran}}{{-1e-7 / x:nastran}}", "      3..3333333-3.333-8"),
+        ("{{7e4 * x:nastran}}{{7e10 * x:nastran}}{{0 * x:nastran}}", " 210000.  2.1+11      0."),
         ('{"a":{{x}}} {{{x}}}', '{"a":3.0} {3.0}'),
         ('{{"{{"}}x}} {{`a: b`}}', "{{x}} 1.0e-05"),
     ],
@@ -72,6 +85,10 @@ def test_an_undefined_number_never_reaches_a_deck():
         ({"column": "tip", "take": "max"}, "t, tip\n0, 1\n1, 5\n\n2, 3\n", 5),
         ({"column": "tip"}, "t;tip\n0;1,5\n", 1.5),
         ({"column": 2, "take": "sum"}, "0\t1\n1\t2\n", 3),
+        ({"column": "tip", "take": "all"}, "t, tip\n0, 1\n1, 5\n", [1, 5]),
+        ({"regex": r"U (\S+)", "take": "all"}, "U 2 U 2 U 3", [2, 2, 3]),
+        ({"regex": r"U(.{7})"}, "U  1.500-100.25", 1.5),
+        ({"regex": r"U(.{7})"}, "U1.5E-012.5E-01", 0.15),
         ({"column": 2}, "t,tip\n0,1d2\n", 100),
     ],
 )
@@ -84,6 +101,10 @@ def test_outputs(rule, text, value):
     [
         ({"regex": r"U (\S+)"}, "U 1 U 2", InputError, "add take"),
         ({"regex": r"U ([-+.0-9eE]+)"}, "U 1.5D-03", InputError, "without the exponent"),
+        ({"regex": r"U ([\d.]+)"}, "U 1.904762-110 2", InputError, "from 1.904762-110, without"),
+        ({"regex": r"U (\d\.\d\d)"}, "U 1.904762+110", InputError, "without the exponent"),
+        ({"regex": r"U ([\d.]+)"}, "U 1.E-03.", InputError, "without the exponent"),
+        ({"regex": r"U (.{6})"}, "U 1.5E-12", InputError, "without the exponent"),
         ({"regex": r"U (\S+)", "take": "max"}, "U 1 U nan", ModelError, "not a finite number"),
         ({"regex": r"U (\S+)"}, "U 1e999", ModelError, "not a finite number"),
         ({"regex": r"U (\S+)"}, "V 1", ModelError, "no match"),

@@ -116,7 +116,7 @@ def test_named_values_may_come_in_any_order_but_not_in_a_circle():
 def test_a_function_may_return_a_number_a_dict_or_a_named_sequence():
     assert Function(lambda x, scale=2: x * scale)(x=3, unread=1) == {"value": 6}
     assert Function(lambda x: (x, -x), outputs=["a", "b"])(x=3) == {"a": 3, "b": -3}
-    with pytest.raises(pceq.InputError, match="dict of them by output name"):
+    with pytest.raises(pceq.InputError, match="dict by output name"):
         Function(lambda x: (x, -x))(x=3)
     with pytest.raises(pceq.ModelError, match="returned None"):
         Function(lambda x: None)(x=3)

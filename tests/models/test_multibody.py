@@ -67,6 +67,12 @@ def test_reductions_of_a_harmonic_oscillator(oscillator, output, expected):
     assert oscillator(outputs={"y": X | output})(mass=1, unused=5)["y"] == pytest.approx(expected, abs=1e-5)
 
 
+def test_a_list_of_times_makes_a_curve(oscillator):
+    model = oscillator(outputs={"x": X | {"at": [0, 0.5, np.pi]}})
+    assert model(mass=1) == pytest.approx({"x[0]": -1, "x[1]": np.cos(1) - 2, "x[2]": -1}, abs=1e-5)
+    assert model.outputs == ("x[0]", "x[1]", "x[2]")
+
+
 @pytest.mark.parametrize(("solver", "ratio"), [("GeneralizedAlpha", 4), ("RK44", 16)])
 def test_histories_converge_at_the_order_of_the_solver(oscillator, solver, ratio):
     errors = []

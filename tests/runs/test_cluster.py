@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 from pceq.errors import InputError, ModelError
+from pceq.files.models.python import read
 from pceq.models import Function
 from pceq.runs.runner import Runner
 
@@ -68,7 +69,7 @@ def test_stopping_a_study_stops_its_solvers_on_the_workers(bench, cluster):
     bench.write("command")
     (bench.folder / "hold").touch()
     for stop in (signal.SIGINT, signal.SIGKILL):
-        study = bench.start(scheduler=cluster.address)
+        study = bench.start(scheduler=cluster.address, recheck=False)
         solvers = bench.held(2)
         study.send_signal(stop)
         study.communicate(timeout=30)
@@ -105,6 +106,26 @@ def test_a_lambda_on_a_borrowed_client_and_a_lost_scheduler(cluster, tmp_path):
     ):
         threading.Timer(1, cluster.scheduler.kill).start()
         gate.run(points)
+
+
+def test_a_functions_files_reach_the_workers(cluster, bench, monkeypatch):
+    source = """import os, pathlib
+TABLE = pathlib.Path(__file__).with_name("tables") / "rate.txt"
+def force(x):
+    names = [TABLE, os.path.join(os.path.dirname(__file__), "gain.txt"), "gain.txt"]
+    return x * sum(float(pathlib.Path(name).read_text()) for name in names)"""
+    (bench.folder / "tables").mkdir()
+    for name, text in {"model.py": source, "tables/rate.txt": "100", "gain.txt": "2"}.items():
+        (bench.folder / name).write_text(text, encoding="utf-8")
+    monkeypatch.chdir(bench.folder)
+    model = read({"function": "model.py:force", "files": ["tables", "gain.txt"]}, bench.folder)
+    for shared_disk in (True, False):
+        with Runner(model, "x", {"scheduler": cluster.client}, bench.folder) as gate:
+            gate._pool = gate._open_pool()  # which reads the files
+            if not shared_disk:
+                (bench.folder / "gain.txt").unlink()
+                (bench.folder / "tables" / "rate.txt").unlink()
+            assert gate.run(np.array([[1.0], [2.0]])).outputs["value"].tolist() == [104, 208]
 
 
 def test_no_scheduler_there(tmp_path, monkeypatch):

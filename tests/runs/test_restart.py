@@ -38,7 +38,7 @@ def test_a_stopped_study_repeats_only_what_was_in_flight(bench, kind, jobs, stop
     hold.unlink()
     *numbers, made, reused = bench.finish(bench.start(store=True))
     assert (made, reused) == (bench.nodes - ended, ended) and ended >= 5
-    assert len(bench.started()) == bench.nodes + jobs
+    assert len(bench.started()) == bench.nodes + jobs + 1  # one stored run is checked
     if jobs == 2 and stop == "SIGKILL":
         assert list(bench.finish(bench.start(store=False))[:2]) == numbers
 
@@ -79,4 +79,4 @@ def test_ctrl_c_at_the_command_line(bench):
     hold.unlink()
     result = json.loads(bench.spawn(*command, cwd=bench.folder, **bench.pipes).communicate(timeout=60)[0])
     assert result["kpcs"]["y"]["std"] ** 2 == pytest.approx(bench.variance)
-    assert len(bench.started()) == len(set(bench.started())) + 2
+    assert len(bench.started()) == len(set(bench.started())) + 2 + 1

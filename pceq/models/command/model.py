@@ -12,6 +12,7 @@ from pydantic import Field
 from pceq.arrays import Array
 from pceq.errors import InputError
 from pceq.models.base import Evaluation, PointModel
+from pceq.models.command.criteria import Criteria
 from pceq.models.command.output import Output, inside
 from pceq.models.command.process import PYTHON
 from pceq.models.command.snapshot import Snapshot
@@ -23,6 +24,7 @@ from pceq.schema import Section, parse
 _SCRIPTS = {".py", ".sh", ".bash", ".bat", ".cmd", ".ps1", ".vbs", ".m", ".jl", ".r", ".js", ".pl", ".tcl"}
 
 _Name = str | Path
+_Patterns = str | Mapping[str, str] | Sequence[str | Mapping[str, str]]
 
 
 class Settings(Section):
@@ -36,19 +38,48 @@ class Settings(Section):
     timeout: float | None = Field(default=None, gt=0)
     retries: int = Field(default=1, ge=0)
     workdir: _Name | None = None
+    fail_if: Any = None
+    require: Any = None
+    fatal_lines: bool | None = None
 
 
 class Command(PointModel):
     """A program, or a chain of them, run without a shell in a private folder for each point.
 
-    >>> Command(["ccx", "job"], templates=["job.inp"], outputs={"tip": {"file": "job.dat", "regex": ...}})
+    Parameters
+    ----------
+    command
+        The program and its arguments, with `{{placeholders}}`, or a list of such lists. The program
+        `{{python}}` is the interpreter that runs pceq, on whichever machine makes the run.
+    outputs
+        By name: a `file` (else standard output), one of `regex`, `key` (JSON) and `column` (CSV), and
+        perhaps `take`. With `take` = "all" the output is a curve.
+    templates
+        Files whose `{{placeholders}}` are filled: a list, or a dict of sources by the name to write.
+    files
+        Files and folders to copy as they are.
+    env
+        Environment variables to add.
+    timeout
+        Seconds for each try of the whole chain.
+    retries
+        Further tries after a failure.
+    workdir
+        Where run folders are made; by default the system's temporary folder.
+    folder
+        Where `templates` and `files` are found.
+    fail_if, require
+        Regular expressions that must not, or must, match in the logs. {"file": ..., "regex": ...}
+        looks in a file instead.
+    fatal_lines
+        Whether an error line of CalculiX, Abaqus, ANSYS or Nastran fails a run. It does unless this is
+        False, or `fail_if` is an empty list.
 
-    `templates` (a list, or a dict of sources by the name to write) and the arguments have their
-    `{{placeholders}}` filled; `files` are copied. Both are found relative to `folder`, by default the
-    current one. An output has a `file` (else standard output), one of `regex`, `key` (JSON) and
-    `column` (CSV), and perhaps `take`. `timeout` is in seconds, for each try of the whole chain.
-    Run folders are made in `workdir`, by default the system's temporary folder. The program
-    `{{python}}` is the interpreter that runs pceq, on whichever machine makes the run.
+    Examples
+    --------
+    >>> solver = ["{{python}}", "-c", "print('AREA', {{width}} * 2)"]
+    >>> Command(solver, outputs={"area": {"regex": "AREA (.+)"}}, fail_if="diverged")(width=3)
+    {'area': 6.0}
     """
 
     stored = True
@@ -65,10 +96,14 @@ class Command(PointModel):
         retries: int = 1,
         workdir: _Name | None = None,
         folder: _Name = ".",
+        fail_if: _Patterns | None = None,
+        require: _Patterns | None = None,
+        fatal_lines: bool | None = None,
     ) -> None:
         main = {"command": command, "outputs": outputs, "templates": templates, "files": files}
         rest = {"env": env or {}, "timeout": timeout, "retries": retries, "workdir": workdir}
-        self._given = given = parse(Settings, main | rest, "model")
+        self._given = given = parse(Settings, main | rest | {"fatal_lines": fatal_lines}, "model")
+        self._criteria = Criteria(fail_if, require, given.fatal_lines)
         self._folder = Path(os.path.abspath(folder))
         chain: list[Any] = given.command
         if not all(isinstance(step, list) for step in chain):
@@ -79,8 +114,7 @@ class Command(PointModel):
         if not outputs:
             raise InputError(r"model.outputs: there is none; add one, such as tip = { regex = 'TIP (\S+)' }")
         self._readers = {name: Output(rule, f"model.outputs.{name}") for name, rule in given.outputs.items()}
-        self.outputs = tuple(self._readers)
-        self.snapshot()
+        self.outputs = self.snapshot().outputs
 
     def snapshot(self) -> Snapshot:
         """The model with its files as they are now. A study works from one snapshot throughout."""
@@ -94,6 +128,7 @@ class Command(PointModel):
             templates={name: Template(files[name][0], path.name) for name, path in decks.items()},
             files=files,
             readers=self._readers,
+            criteria=self._criteria,
             env={name: str(value) for name, value in given.env.items()},
             signature=[[self._sign(word, at == 0) for at, word in enumerate(step)] for step in self._steps],
             timeout=given.timeout,
@@ -165,7 +200,7 @@ class Command(PointModel):
                         )
                     found.append(self._locate(word))
         # With an old result in the folder, a solver that wrote nothing would seem to have worked.
-        results = {reader.file for reader in self._readers.values()}
+        results = {reader.file for reader in self._readers.values()} | self._criteria.files
         return _distinct([(name, path) for name, path in found if name not in results])
 
     def _is_program(self, word: str, first: bool) -> bool:

@@ -1,4 +1,4 @@
-"""Reads one number from what a solver wrote."""
+"""Reads a number, or a curve, from what a solver wrote."""
 
 import codecs
 import csv
@@ -16,7 +16,8 @@ from pceq.schema import Section, parse
 
 # Fortran writes D for E, and drops the letter before a three-digit exponent.
 _NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[EeDdQq]([-+]?\d+)|([-+]\d{3}))?")
-_EXPONENT = re.compile(r"[EeDd][-+]?\d")
+# A whole number with its exponent. Digits that lead to a decimal point begin the next fixed-width field.
+_WITH_EXPONENT = re.compile(r"[-+]?(?:[\d.]*\d\.?[EeDdQq][-+]?\d+|\d*\.\d*[-+]\d{3})(?!\d|\.\d)")
 _TAKE: dict[str, Callable[[list[float]], float]] = {
     "first": lambda values: values[0],
     "last": lambda values: values[-1],
@@ -32,7 +33,7 @@ class _Table(Section):
     regex: str | None = None
     key: str | None = None
     column: str | int | None = None
-    take: Literal["first", "last", "min", "max", "mean", "sum"] | None = None
+    take: Literal["first", "last", "min", "max", "mean", "sum", "all"] | None = None
 
 
 class Output:
@@ -46,18 +47,15 @@ class Output:
         if isinstance(rule.column, int) and rule.column < 1:
             raise InputError(f"{place}.column: columns count from 1; write 1 or more, or the column's name")
         self.file = STDOUT if rule.file is None else inside(rule.file, f"{place}.file")
-        try:
-            self._pattern = re.compile(rule.regex or "", re.MULTILINE)
-        except re.error as error:
-            raise InputError(f"{place}.regex: {error}; mend the regular expression") from None
+        self._pattern = compile_pattern(rule.regex or "", f"{place}.regex")
         if self._pattern.groups > 1:
             raise InputError(
                 f"{place}.regex: it has {self._pattern.groups} groups; keep one around the number, "
                 "and write the others as (?:...)"
             )
 
-    def read(self, text: str) -> float:
-        """The finite number in `text`. Raise ModelError if there is none."""
+    def read(self, text: str) -> float | list[float]:
+        """The finite number in `text`, or all of them. Raise ModelError if there is none."""
         rule = self.rule
         source = rule.file or "the standard output"
         try:
@@ -77,21 +75,29 @@ class Output:
         if rule.take is None and len(set(values)) > 1:
             raise InputError(
                 f"{self.place}: {source} holds {len(values)} values, from {values[0]:g} to {values[-1]:g}; "
-                f'add take = "last" (or first, min, max, mean, sum)'
+                f'add take = "last" (or first, min, max, mean, sum), or "all" for a curve'
             )
-        return _TAKE[rule.take or "first"](values)
+        return values if rule.take == "all" else _TAKE[rule.take or "first"](values)
 
     def _matches(self, text: str) -> list[str]:
         group = self._pattern.groups
         found = [match for match in self._pattern.finditer(text) if match[group] is not None]
         for match in found:
-            if match[group][-1:].isdigit() and _EXPONENT.match(text, match.end(group)):
-                whole = text[match.start(group) :].split(maxsplit=1)[0][:30]
+            taken = match[group].lstrip()
+            whole = _WITH_EXPONENT.match(text, match.end(group) - len(taken))
+            if taken and whole and whole.end() > match.end(group):
                 raise InputError(
-                    f"{self.place}.regex: it takes {match[group]} from {whole}, without the exponent; "
+                    f"{self.place}.regex: it takes {taken} from {whole[0][:30]}, without the exponent; "
                     r"capture the number with (\S+)"
                 )
         return [match[group] for match in found]
+
+
+def compile_pattern(regex: str, place: str) -> re.Pattern[str]:
+    try:
+        return re.compile(regex, re.MULTILINE)
+    except re.error as error:
+        raise InputError(f"{place}: {error}; mend the regular expression") from None
 
 
 def inside(name: str, place: str) -> str:
@@ -107,8 +113,11 @@ def read_text(path: Path) -> str:
         data = path.read_bytes()
     except FileNotFoundError:
         raise ModelError(f"the solver wrote no {path.name}") from None
-    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    return data.decode("utf-16" if wide else "utf-8-sig", errors="replace").replace("\r\n", "\n")
+    return data.decode(encoding_of(data), errors="replace").replace("\r\n", "\n")
+
+
+def encoding_of(start: bytes) -> str:
+    return "utf-16" if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
 
 
 def _number(word: str) -> float:

@@ -28,6 +28,10 @@ class Abandoned(BaseException):
     """The run was stopped because nobody waits for it any more. Like Ctrl-C, this is not a failure."""
 
 
+class NoProgram(InputError):
+    """The solver is not on this machine."""
+
+
 def execute(arguments: Sequence[str], folder: Path, env: Mapping[str, str], deadline: float) -> None:
     """Run in `folder`, adding to its logs. Raise ModelError unless it exits 0 before `deadline`."""
     wanted = sys.executable if arguments[0] == PYTHON else arguments[0]
@@ -103,4 +107,4 @@ def _find(program: str, folder: Path, path: str | None) -> str:
         mend = "make it executable, or name its interpreter first"
     elif " " in program:
         mend += '; there is no shell, so write each argument apart, as in ["ccx", "job"]'
-    raise InputError(f"model.command: there is no program {program!r} on {socket.gethostname()}; {mend}")
+    raise NoProgram(f"model.command: there is no program {program!r} on {socket.gethostname()}; {mend}")

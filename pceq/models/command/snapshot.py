@@ -12,10 +12,12 @@ from pathlib import Path
 
 from pceq.errors import InputError, ModelError
 from pceq.models.base import PointModel
+from pceq.models.command.criteria import Criteria, Rejected
 from pceq.models.command.guard import guard
 from pceq.models.command.output import Output, read_text
 from pceq.models.command.process import STDERR, STDOUT, execute, last_words
 from pceq.models.command.template import Template
+from pceq.models.curves import point_names
 
 
 @dataclass(eq=False, repr=False)
@@ -25,6 +27,7 @@ class Snapshot(PointModel):
     #: Content, and whether it is executable, by name in the run's folder.
     files: dict[str, tuple[bytes, bool]]
     readers: dict[str, Output]
+    criteria: Criteria
     env: dict[str, str]
     #: The command for the fingerprint, with digests of the programs that run from where they are.
     signature: list[list[str]]
@@ -38,7 +41,9 @@ class Snapshot(PointModel):
         texts = [*self.templates.values(), *(argument for step in self.steps for argument in step)]
         self._formulas = [formula for text in texts for formula in text.formulas]
         self.inputs = tuple(dict.fromkeys(name for formula in self._formulas for name in formula.names))
-        self.outputs = tuple(self.readers)
+        # Only a run can tell how many points a curve has.
+        curved = any(reader.rule.take == "all" for reader in self.readers.values())
+        self.outputs = None if curved else tuple(self.readers)
 
     def check(self, parameters: Collection[str]) -> None:
         for formula in self._formulas:
@@ -51,6 +56,7 @@ class Snapshot(PointModel):
             sorted((name, content) for name, (content, _) in self.files.items()),
             sorted((name, out.rule.model_dump(exclude_none=True)) for name, out in self.readers.items()),
             sorted(self.env.items()),
+            *self.criteria.identity(),
         )
 
     def run(self, point: Mapping[str, float]) -> Mapping[str, float]:
@@ -65,12 +71,13 @@ class Snapshot(PointModel):
                 return self._attempt(folder, decks, steps)
             except InputError as error:
                 if keep := (folder / STDOUT).exists():
-                    raise InputError(f"{error} ({_kept(folder)})") from None
+                    raise type(error)(f"{error} ({_kept(folder)})") from None
                 raise
             except (ModelError, OSError) as error:
                 if keep := attempt > self.retries:
                     tries = f" (tried {attempt} times)" if attempt > 1 else ""
-                    words = f'; it said "{said}"' if (said := last_words(folder)) else ""
+                    said = "" if isinstance(error, Rejected) else last_words(folder)
+                    words = f'; it said "{said}"' if said else ""
                     raise ModelError(f"{error}{tries}{words}; {_kept(folder)}") from None
             finally:
                 if not keep:
@@ -89,18 +96,28 @@ class Snapshot(PointModel):
             ) from None
 
     def _attempt(self, folder: Path, decks: dict[str, bytes], steps: list[list[str]]) -> dict[str, float]:
-        for name, (content, executable) in self.files.items():
+        given = {name: decks.get(name, content) for name, (content, _) in self.files.items()}
+        for name, (_, executable) in self.files.items():
             path = folder / name
             if "/" in name:
                 path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_bytes(decks.get(name, content))
+            path.write_bytes(given[name])
             if executable:
                 os.chmod(path, 0o700)
         deadline = time.monotonic() + (self.timeout or math.inf)
         for step in steps:
             execute(step, folder, self.env, deadline)
-        texts = {name: read_text(folder / name) for name in {out.file: 0 for out in self.readers.values()}}
-        return {name: reader.read(texts[reader.file]) for name, reader in self.readers.items()}
+        results = dict.fromkeys(reader.file for reader in self.readers.values())
+        self.criteria.check(folder, results, given)
+        texts = {name: read_text(folder / name) for name in results}
+        outputs: dict[str, float] = {}
+        for name, reader in self.readers.items():
+            found = reader.read(texts[reader.file])
+            if isinstance(found, list):
+                outputs.update(zip(point_names(name, len(found)), found, strict=True))
+            else:
+                outputs[name] = found
+        return outputs
 
 
 def _kept(folder: Path) -> str:

@@ -10,6 +10,8 @@ from pceq.models.formula import Formula
 
 # CalculiX reads no more of a field than this.
 WIDTH = 20
+# The widths of Nastran's small and large fields, by the name of the format.
+_NASTRAN = {"nastran": 8, "nastran8": 8, "nastran16": 16}
 
 _PLACEHOLDER = re.compile(r'\{\{(?:\s*"(?P<literal>\{\{)"\s*|(?P<body>[^{}\r\n]*))\}\}')
 _BODY = re.compile(r"(?P<formula>(?:`[^`]*`|[^:])*)(?::(?P<format>.*))?")
@@ -27,6 +29,18 @@ def write_number(value: float) -> str:
         text, digits = f"{value:.{digits}g}", digits - 1
 
 
+def write_nastran(value: float, width: int) -> str:
+    """The nearest real that fills a Nastran field. It has a decimal point, and writes 1.5e-7 as 1.5-7."""
+    forms = []
+    for digits in range(width):
+        mantissa, exponent = f"{value:#.{digits}e}".split("e")
+        for text, power in ((f"{value + 0.0:#.{digits}f}", ""), (mantissa, f"{int(exponent):+d}")):
+            short = re.sub(r"^(-?)0(?=\.\d)", r"\1", text.rstrip("0")) + power
+            if len(short) <= width:
+                forms.append((abs(float(f"{text}e{power or 0}") - value), bool(power), short))
+    return min(forms)[2].rjust(width)
+
+
 class _Field:
     def __init__(self, body: str, place: str) -> None:
         parts = _BODY.fullmatch(body)
@@ -34,8 +48,10 @@ class _Field:
         self.place, self.text = place, "{{" + body + "}}"
         self.formula = Formula(parts["formula"], place)
         self.format = (parts["format"] or "").rstrip()
-        if not (form := _FORMAT.fullmatch(self.format)):
-            raise InputError(f"{place}: {self.format!r} is not a number format; write one like .6f or 12.5e")
+        if not (form := _FORMAT.fullmatch("" if self.format in _NASTRAN else self.format)):
+            raise InputError(
+                f"{place}: {self.format!r} is not a number format; write one like .6f, 12.5e or nastran"
+            )
         self.width = int(form["width"] or 0)
 
     def fill(self, point: Mapping[str, float]) -> str:
@@ -44,6 +60,8 @@ class _Field:
             raise ModelError(f"{self.place}: {self.text} is {value}")
         if not self.format:
             return write_number(value)
+        if self.format in _NASTRAN:
+            return write_nastran(value, _NASTRAN[self.format])
         whole = self.format.endswith("d")
         if whole and not value.is_integer():
             raise InputError(f"{self.place}: {self.text} is {value}, not a whole number; use floor() or .0f")
