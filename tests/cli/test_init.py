@@ -49,6 +49,7 @@ FORMULAS = {
     "stations": bracket,
     "assembly": sensor_pad,
     "multibody": end_stop,
+    "workbook": lambda cord, bore, groove: 100 * (1 - (bore - groove) / 2 / cord),
     "command": lambda thickness, width, length: 4 * 50 * length**3 / (210e3 * width * thickness**3),
 }
 
