@@ -8,15 +8,15 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from runpy import run_path
 
 import numpy as np
 import psutil
 
-from pceq.files.source import load_object
 from pceq.models import Frame
 
 STUDY = Path(__file__).parent.parent / "vehicle_frame"
-vehicle, NODES, PAIRS = (load_object(f"model.py:{n}", STUDY, "model") for n in ("vehicle", "NODES", "PAIRS"))
+vehicle, NODES, PAIRS = map(run_path(str(STUDY / "model.py")).get, ("vehicle", "NODES", "PAIRS"))
 E, NU, RADIUS, LOAD = 206e3, 0.3, 60, 8696
 AREA, SECOND = np.pi * RADIUS**2, np.pi * RADIUS**4 / 4
 OUTPUTS = {f"drop_{node}": {"node": node, "displacement": "uz"} for node in NODES}

@@ -4,15 +4,16 @@ The thesis prints no geometry, so all three are invented. They share the seat ra
 """
 
 from pathlib import Path
+from runpy import run_path
 
-from pceq.files.source import load_object
+import pceq
 
 SEAT_RAIL = Path(__file__).parent.parent / "seat_rail"
-Rail, Profile, Fold, Track = (
-    load_object(f"rail.py:{name}", SEAT_RAIL, "model") for name in ("Rail", "Profile", "Fold", "Track")
+Rail, Profile, Fold, Track = map(
+    run_path(str(SEAT_RAIL / "rail.py")).get, ("Rail", "Profile", "Fold", "Track")
 )
 LEFT, RIGHT = 1, -1
-seat_rail = load_object("model.py:rail", SEAT_RAIL, "model")
+seat_rail = pceq.load(SEAT_RAIL / "study.toml").model
 
 
 def profile(name, height, steps, tip):

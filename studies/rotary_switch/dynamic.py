@@ -19,7 +19,7 @@ import exudyn as exu
 from exudyn import itemInterface as item
 from model import RAMP_LENGTH, SEAT
 
-from pceq.errors import ModelError
+from pceq import ModelError
 from pceq.models import Multibody
 
 SPEED = math.radians(30)

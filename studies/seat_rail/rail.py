@@ -18,8 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pceq.models import Frame
-from pceq.models.base import Evaluation, Model, batch_size
+from pceq.models import Evaluation, Frame, Model
 
 OVERSIZE = 0.1  # on the diameter
 ROLLING = 0.023
@@ -172,7 +171,7 @@ class Rail(Model):
         )
 
     def evaluate(self, values):
-        count = batch_size(values)
+        count = len(next(iter(values.values())))
         nodes, fits, room = self.geometry(values)
         shape = {}
         for node, point in nodes.items():
