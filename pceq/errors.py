@@ -5,11 +5,32 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """Bad input. The message is one line: the place, what is wrong, and the mend."""
+    """Bad input. The message is one line: the place, what is wrong, and the mend.
+
+    Examples
+    --------
+    >>> import pceq
+    >>> try:
+    ...     pceq.KPC("gap", lsl=0.4, usl=0.1)
+    ... except pceq.InputError as error:
+    ...     print(error)
+    kpcs.gap: lsl 0.4 is not below usl 0.1; swap or mend them
+    """
 
 
 class ModelError(RuntimeError):
-    """The model failed. `failures` lists each failed run as (parameter values, reason)."""
+    """The model failed. `failures` lists each failed run as (parameter values, reason).
+
+    Examples
+    --------
+    >>> import math, pceq
+    >>> study = pceq.Study(lambda x: math.sqrt(x), [pceq.Parameter("x", -1)], [pceq.KPC("root")])
+    >>> try:
+    ...     pceq.analyze(study)
+    ... except pceq.ModelError as error:
+    ...     print(error.failures[0][0])
+    {'x': -1.0}
+    """
 
     def __init__(self, message: str, failures: Iterable[tuple[Mapping[str, float], str]] = ()) -> None:
         super().__init__(message)

@@ -20,6 +20,20 @@ class Evaluation:
     """A batch of n runs: an (n,) array by output name, and the reason for each failed row.
 
     A failed row holds NaN. A row that is not finite counts as failed even without a reason.
+
+    Parameters
+    ----------
+    outputs
+        An (n,) array by output name.
+    failures
+        The reason for each failed run, by its row.
+
+    Examples
+    --------
+    >>> import numpy as np, pceq
+    >>> done = pceq.models.Evaluation({"gap": np.array([0.2, np.nan])}, {1: "the parts overlap"})
+    >>> done.failures[1]
+    'the parts overlap'
     """
 
     outputs: dict[str, Array]
@@ -47,7 +61,19 @@ class Auxiliary:
 
 
 class Model(ABC):
-    """A response function of named parameters. Instances must pickle, to reach worker processes."""
+    """A response function of named parameters. Instances must pickle, to reach worker processes.
+
+    Examples
+    --------
+    >>> import pceq
+    >>> class Plate(pceq.models.Model):
+    ...     inputs, outputs = ("width", "height"), ("area",)
+    ...
+    ...     def evaluate(self, values):
+    ...         return pceq.models.Evaluation({"area": values["width"] * values["height"]})
+    >>> Plate()(width=20, height=5)
+    {'area': 100.0}
+    """
 
     #: The parameters that it reads and the outputs that it gives; None where only a run can tell.
     inputs: tuple[str, ...] | None = None
@@ -103,7 +129,17 @@ class Model(ABC):
 
 
 class PointModel(Model):
-    """A model that runs one point at a time."""
+    """A model that runs one point at a time.
+
+    Examples
+    --------
+    >>> import pceq
+    >>> class Fit(pceq.models.PointModel):
+    ...     def run(self, point):
+    ...         return {"play": point["bore"] - point["shaft"]}
+    >>> Fit()(bore=20.5, shaft=20)
+    {'play': 0.5}
+    """
 
     vectorized = False
 

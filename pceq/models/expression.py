@@ -12,9 +12,23 @@ from pceq.models.formula import Formula
 
 
 class Expression(Model):
-    """Outputs as formulas of the parameters, of each other, and of named intermediate `values`.
+    """Outputs as formulas of the parameters, of each other, and of named intermediate values.
 
-    >>> Expression({"angle": "acos(reach / (ring - roller))"}, values={"reach": "hub + roller"})
+    Parameters
+    ----------
+    outputs
+        Formulas by output name, in any order.
+    values
+        Formulas by name that others may use, but that are not outputs.
+
+    Examples
+    --------
+    >>> import pceq
+    >>> clutch = pceq.models.Expression(
+    ...     {"angle": "degrees(acos(reach / (ring - roller)))"}, values={"reach": "hub + roller"}
+    ... )
+    >>> round(clutch(hub=10, roller=10, ring=50)["angle"], 9)
+    60.0
     """
 
     def __init__(

@@ -11,7 +11,24 @@ from pceq.models.base import Evaluation, Model
 
 
 class Linear(Model):
-    """outputs = offset + matrix @ inputs, with one row an output and one column a parameter."""
+    """A model of known sensitivities: outputs = offset + matrix @ inputs.
+
+    Parameters
+    ----------
+    matrix
+        (m, d): a row for each output, and a column for each parameter.
+    inputs, outputs
+        The names of the d parameters and of the m outputs.
+    offset
+        The outputs when every parameter is zero: one number, or m.
+
+    Examples
+    --------
+    >>> import pceq
+    >>> stack = pceq.models.Linear([[1, -2]], inputs=["housing", "bearing"], outputs=["gap"])
+    >>> stack(housing=30.5, bearing=15)
+    {'gap': 0.5}
+    """
 
     inputs: tuple[str, ...]
     outputs: tuple[str, ...]

@@ -23,17 +23,31 @@ _FROM_GUESSES = "cannot close from the guesses in model.unknowns"
 
 
 class Loop(Model):
-    """Closure equations, solved for `unknowns`, which maps each kinematic variable to a guess.
+    """Closure equations, solved for the kinematic variables of an assembly.
 
-    Each of `equations` is a formula that is zero when the assembly is closed. Each of `loops` is a
-    list of planar (length, angle in radians) vectors that add up to nothing, and counts as two
-    equations. `outputs` and `values` are formulas of the parameters and unknowns; by default the
-    outputs are the unknowns. The guesses choose the branch: which way the linkage is put together.
+    Parameters
+    ----------
+    unknowns
+        A guess for each kinematic variable. The guesses choose the branch: which way the linkage is put
+        together.
+    equations
+        Formulas by name, each of which is zero when the assembly is closed.
+    loops
+        By name, lists of planar (length, angle in radians) vectors that add up to nothing. Each counts as
+        two equations.
+    outputs, values
+        Formulas of the parameters and the unknowns, as in `Expression`. By default the outputs are the
+        unknowns.
 
-    >>> Loop(
-    ...     unknowns={"tilt": -0.3, "stroke": 100},
+    Examples
+    --------
+    >>> import math, pceq
+    >>> slider = pceq.models.Loop(
+    ...     unknowns={"tilt": -0.3, "stroke": 50},
     ...     loops={"slider": [("crank", "turn"), ("rod", "tilt"), ("-stroke", 0)]},
     ... )
+    >>> round(slider(crank=30, rod=50, turn=math.pi / 2)["stroke"], 6)
+    40.0
     """
 
     inputs: tuple[str, ...]

@@ -25,13 +25,30 @@ class _Line(Section):
 
 
 class Stations(Linear):
-    """Deviations handed down a line of `stations`, a dict by name in the order of the line.
+    """Deviations handed down an assembly line, to first order in the errors.
 
-    From matrices, each station is x = A @ x + B @ inputs and outputs = C @ x, with those five keys;
-    the state starts at zero, and A defaults to the identity.
+    Parameters
+    ----------
+    stations
+        By name, in the order of the line. From matrices, each is x = A @ x + B @ inputs and
+        outputs = C @ x, with those five keys; the state starts at zero, and A defaults to the identity.
+        With `parts`, each has `locators` and `mates` that place parts and join them.
+    parts
+        The names of the rigid parts.
+    outputs
+        With `parts`, the points that are measured, by name.
 
-    From rigid `parts`, each station has `locators` and `mates` that place parts and join them, and
-    `outputs` names the points that are measured. The model is first order in the errors.
+    Examples
+    --------
+    >>> import pceq
+    >>> line = pceq.models.Stations(
+    ...     {
+    ...         "weld": {"B": [[1]], "inputs": ["pin"]},
+    ...         "hem": {"A": [[0.5]], "B": [[1]], "inputs": ["die"], "C": [[1]], "outputs": ["edge"]},
+    ...     }
+    ... )
+    >>> line(pin=0.5, die=0.25)
+    {'edge': 0.5}
     """
 
     def __init__(

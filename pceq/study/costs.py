@@ -77,7 +77,23 @@ class Curve:
 
 @dataclass(frozen=True)
 class Exponential(Curve):
-    """fixed + a · exp(−b · tol)"""
+    """The price fixed + a · exp(−b · tol).
+
+    Parameters
+    ----------
+    a
+        The scale of the price.
+    b
+        How fast the price falls, per unit of tolerance.
+    fixed
+        The part of the price that does not depend on the tolerance.
+
+    Examples
+    --------
+    >>> import pceq
+    >>> print(f"{pceq.costs.Exponential(a=2, b=10, fixed=1)(0.1):.3f}")
+    1.736
+    """
 
     a: float
     b: float
@@ -87,7 +103,23 @@ class Exponential(Curve):
 
 @dataclass(frozen=True)
 class ReciprocalPower(Curve):
-    """fixed + a / tol^k"""
+    """The price fixed + a / tol^k.
+
+    Parameters
+    ----------
+    a
+        The scale of the price.
+    k
+        The power of the tolerance.
+    fixed
+        The part of the price that does not depend on the tolerance.
+
+    Examples
+    --------
+    >>> import pceq
+    >>> print(f"{pceq.costs.ReciprocalPower(a=0.02, k=2)(0.1):.3f}")
+    2.000
+    """
 
     a: float
     k: float = 1.0
@@ -97,7 +129,25 @@ class ReciprocalPower(Curve):
 
 @dataclass(frozen=True)
 class ExponentialReciprocal(Curve):
-    """fixed + a · exp(−b · tol) / tol^k"""
+    """The price fixed + a · exp(−b · tol) / tol^k.
+
+    Parameters
+    ----------
+    a
+        The scale of the price.
+    b
+        How fast the price falls, per unit of tolerance.
+    k
+        The power of the tolerance.
+    fixed
+        The part of the price that does not depend on the tolerance.
+
+    Examples
+    --------
+    >>> import pceq
+    >>> print(f"{pceq.costs.ExponentialReciprocal(a=0.2, b=10)(0.1):.3f}")
+    0.736
+    """
 
     a: float
     b: float
@@ -108,7 +158,21 @@ class ExponentialReciprocal(Curve):
 
 @dataclass(frozen=True)
 class Linear(Curve):
-    """fixed − a · tol"""
+    """The price fixed − a · tol.
+
+    Parameters
+    ----------
+    a
+        The saving per unit of tolerance.
+    fixed
+        The part of the price that does not depend on the tolerance.
+
+    Examples
+    --------
+    >>> import pceq
+    >>> print(f"{pceq.costs.Linear(a=10, fixed=3)(0.1):.3f}")
+    2.000
+    """
 
     a: float
     fixed: float = 0.0
@@ -117,7 +181,21 @@ class Linear(Curve):
 
 @dataclass(frozen=True)
 class Log(Curve):
-    """fixed − a · ln(tol). The least sum of these is the largest volume of tolerances."""
+    """The price fixed − a · ln(tol). The least sum of these is the largest volume of tolerances.
+
+    Parameters
+    ----------
+    a
+        The scale of the price.
+    fixed
+        The part of the price that does not depend on the tolerance.
+
+    Examples
+    --------
+    >>> import pceq
+    >>> print(f"{pceq.costs.Log(a=1)(0.1):.3f}")
+    2.303
+    """
 
     a: float = 1.0
     fixed: float = 0.0
@@ -126,7 +204,21 @@ class Log(Curve):
 
 @dataclass(frozen=True)
 class Table:
-    """Straight lines between quoted prices. It holds no tolerance outside them."""
+    """Straight lines between quoted prices. It holds no tolerance outside them.
+
+    Parameters
+    ----------
+    tolerances
+        Two or more half-widths.
+    prices
+        The price of each.
+
+    Examples
+    --------
+    >>> import pceq
+    >>> print(f"{pceq.costs.Table([0.05, 0.1, 0.2], [9, 5, 4])(0.15):.2f}")
+    4.50
+    """
 
     tolerances: Sequence[float]
     prices: Sequence[float]
@@ -145,8 +237,25 @@ class Table:
 class Process:
     """One way to make a feature: the half-widths that it can hold, and at what cost.
 
-    Give `tol_range`, or the one `tol` that it holds: a half-width, or a grade such as "5%" or "H7", which
-    follows the nominal. `cost` is a curve, or one price.
+    Parameters
+    ----------
+    name
+        As reports show it.
+    cost
+        A curve, or one price.
+    tol_range
+        The least and the greatest half-width that it holds.
+    tol
+        In place of `tol_range`, the one tolerance that it holds: a half-width, or a grade such as "5%" or
+        "H7", which follows the nominal.
+
+    Examples
+    --------
+    >>> import pceq
+    >>> drill = pceq.Process("drill", cost=pceq.costs.ReciprocalPower(a=0.05), tol_range=(0.05, 0.2))
+    >>> ream = pceq.Process("ream", cost=2.5, tol=0.01)
+    >>> pceq.Parameter("bore", 12, processes=[drill, ream]).tol_range
+    (0.01, 0.2)
     """
 
     name: str

@@ -16,19 +16,45 @@ from pceq.study.numbers import interval, label, number
 
 @dataclass(frozen=True)
 class Parameter:
-    """An input of the model.
+    """An input of the model. With no spread at all, it is a constant.
 
-    `tol` is a ± half-width, signed deviations (low, high), or text that follows the nominal: "5%" or "H7".
-    The process is centred in that band unless `shift` (a length) or `shift_sigma` (in its own σ) moves it.
-    It is normal with σ = half-width / (3 · `cp`) unless `sigma` or `distribution` says otherwise. With no
-    spread at all it is a constant.
+    Parameters
+    ----------
+    name
+        As the model knows it.
+    nominal
+        The size on the drawing. With a distribution object or data, it defaults to their mean.
+    tol
+        A ± half-width, signed deviations (low, high), or text that follows the nominal: "5%" or "H7".
+    sigma, cp
+        The process's σ, or else its capability, from which σ = half-width / (3 · cp).
+    shift, shift_sigma
+        How far the process runs from the middle of the band: as a length, and in its own σ.
+    distribution, shape
+        A name such as "uniform", with its shape numbers if it has any; or a scipy or chaospy distribution;
+        or measured values.
+    tol_range, cost
+        The half-widths that a search may choose from, and their price as a function of the half-width.
+    processes
+        Ways to make it, in place of `cost`; a search picks one.
+    nominal_range, allowed_nominals
+        The range or the stock sizes from which a search may choose the nominal.
+    group
+        Parameters of one group get the same tolerance.
+    step, allowed
+        The half-widths that may go on the drawing: multiples of `step`, or those listed.
+    description, unit
+        Text for reports.
+    zone, tilt
+        For a geometric callout, the number in its feature control frame, in place of `nominal` and `tol`;
+        and whether the feature may tilt in it. `tol_range`, `cost`, `step` and `allowed` are then in zones.
 
-    A geometric callout has a `zone`, the number in its feature control frame, in place of `nominal` and
-    `tol`. Its `tol_range`, `cost`, `step` and `allowed` are then in zones too.
-
-    `tol_range` (half-widths) with `cost`, or a list of `processes`, makes the tolerance a design variable;
-    `nominal_range` or `allowed_nominals` does so for the nominal. Parameters in one `group` get the same
-    tolerance. `step` or `allowed` lists the half-widths that may go on the drawing.
+    Examples
+    --------
+    >>> import pceq
+    >>> bore = pceq.Parameter("bore", 25, tol="H7", unit="mm")
+    >>> print(f"{bore.centre:.4f} ± {bore.half_width:.4f}")
+    25.0105 ± 0.0105
     """
 
     name: str

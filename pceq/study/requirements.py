@@ -49,8 +49,28 @@ class Response:
 class KPC(Response):
     """A key product characteristic, with no, one or two limits.
 
-    `target` defaults to the middle of two limits. Its Taguchi loss is `loss_coefficient` times the mean
-    squared distance from the target. `reject_cost` is what an assembly outside its limits costs.
+    Parameters
+    ----------
+    name
+        An output or a parameter; with `expression`, any name.
+    expression
+        A formula of outputs and parameters.
+    lsl, usl
+        The lower and the upper specification limit.
+    target
+        The best value; by default the middle of two limits.
+    loss_coefficient
+        Its Taguchi loss is this times the mean squared distance from the target.
+    reject_cost
+        What an assembly outside its limits costs.
+    unit
+        Text for reports.
+
+    Examples
+    --------
+    >>> import pceq
+    >>> pceq.KPC("play", expression="bore - shaft", lsl=0.0, usl=0.4, unit="mm").target
+    0.2
     """
 
     lsl: float | None = None
@@ -90,7 +110,26 @@ class KPC(Response):
 
 @dataclass(frozen=True, kw_only=True)
 class Objective(Response):
-    """A mean to make small or large, beside the cost. One design is picked by cost + Σ ± weight · mean."""
+    """A mean to make small or large, beside the cost.
+
+    Parameters
+    ----------
+    name
+        An output or a parameter; with `expression`, any name.
+    expression
+        A formula of outputs and parameters.
+    sense
+        "min" or "max".
+    weight
+        What one unit of the mean is worth: one design is picked by cost + Σ ± weight · mean.
+
+    Examples
+    --------
+    >>> import pceq
+    >>> light = pceq.Objective("mass", expression="7.85e-6 * width * height * 200", weight=2.5)
+    >>> light.sense
+    'min'
+    """
 
     sense: Literal["min", "max"] = "min"
     weight: float = 1.0
@@ -110,7 +149,23 @@ class Objective(Response):
 
 @dataclass(frozen=True, kw_only=True)
 class Constraint(Response):
-    """Bounds on a mean, which every design must keep."""
+    """Bounds on a mean, which every design must keep.
+
+    Parameters
+    ----------
+    name
+        An output or a parameter; with `expression`, any name.
+    expression
+        A formula of outputs and parameters.
+    min, max
+        The bounds. Give one or both.
+
+    Examples
+    --------
+    >>> import pceq
+    >>> pceq.Constraint("wall", expression="(outside - bore) / 2", min=1.5).limits
+    (1.5, inf)
+    """
 
     min: float | None = None
     max: float | None = None
@@ -131,10 +186,25 @@ class Constraint(Response):
 class Goal:
     """What a design must reach. Every stated part must hold.
 
-    `min_cpm` and `min_cpk` apply to the worst KPC; a one-sided KPC is held to `min_cpm` by its Cpk.
-    `min_yield` is the joint yield, as a fraction. `max_std` bounds every σ. Each of these four may instead be
-    a table by KPC name, and a yield is then that KPC's own. `max_cost` alone asks for the best quality that
-    it buys.
+    Each part but `max_cost` may also be a dict by KPC name, and a yield is then that KPC's own.
+
+    Parameters
+    ----------
+    min_cpm, min_cpk
+        For the worst KPC. A one-sided KPC is held to `min_cpm` by its Cpk.
+    min_yield
+        The joint yield, as a fraction.
+    max_std
+        A bound on every σ.
+    max_cost
+        A bound on the cost. Alone, it asks for the best quality that it buys.
+
+    Examples
+    --------
+    >>> import pceq
+    >>> goal = pceq.Goal(min_cpk={"gap": 1.67, "flush": 1.33}, min_yield=0.9999)
+    >>> goal.min_cpk["gap"]
+    1.67
     """
 
     min_cpm: float | Mapping[str, float] | None = None

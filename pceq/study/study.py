@@ -22,8 +22,36 @@ MAX_PARAMETERS = 20_000
 class Study:
     """A model, its parameters, the KPCs to watch, and optionally a goal.
 
-    `model` is a function with one keyword per parameter, or an adapter from `pceq.models`; it may be None
-    for `Regression(table=...)`. `correlations` holds Pearson coefficients by pair of parameter names.
+    Parameters
+    ----------
+    model
+        A function with one keyword for each parameter, or an adapter from `pceq.models`. It may be None for
+        `Regression(table=...)`.
+    parameters
+        The model's inputs, with their tolerances.
+    kpcs
+        The outputs to watch, with their limits.
+    goal
+        What a design must reach.
+    correlations
+        Pearson's coefficients, by pair of parameter names. Pairs that are left out are 0.
+    objectives, constraints
+        Means that a search weighs beside the cost, and means that it keeps within bounds.
+    name
+        The title of reports.
+    path, notes
+        The file that it was read from, and how that was read. `pceq.load` sets them.
+
+    Examples
+    --------
+    >>> import pceq
+    >>> study = pceq.Study(
+    ...     lambda bore, shaft: bore - shaft,
+    ...     [pceq.Parameter("bore", 20.1, tol=0.04), pceq.Parameter("shaft", 20, tol=0.03)],
+    ...     [pceq.KPC("play", lsl=0.05, usl=0.15)],
+    ... )
+    >>> print(f"{pceq.analyze(study).kpcs['play'].cpk:.2f}")
+    1.00
     """
 
     model: Model | Callable[..., Any] | None

@@ -1,7 +1,8 @@
 """The keys that describe a frame, the same in Python and in a study file."""
 
+from collections.abc import Mapping
 from numbers import Integral
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, Literal, Required, TypedDict, get_args
 
 from pydantic import BeforeValidator, Field
 
@@ -151,3 +152,18 @@ class Keys(Section):
     values: dict[str, Number] = Field(default_factory=dict)
     zone: Zone | None = None
     outputs: dict[str, Output] = Field(default_factory=dict)
+
+
+class Keywords(TypedDict, total=False):
+    """`Keys` as the keywords of `Frame`, for type checkers and editors."""
+
+    materials: Required[Mapping[Any, Any]]
+    sections: Required[Mapping[Any, Any]]
+    nodes: Required[Mapping[Any, Any]]
+    members: Required[Mapping[Any, Any]]
+    supports: Mapping[Any, Any]
+    loads: Mapping[Any, Any]
+    contacts: Mapping[Any, Any]
+    values: Mapping[str, str | float]
+    zone: Mapping[str, Any] | None
+    outputs: Mapping[str, Any]

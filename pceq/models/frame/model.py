@@ -1,7 +1,7 @@
 """A beam frame as a model."""
 
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from pceq.models.definitions import Definitions
 from pceq.models.formula import Formula
 from pceq.models.frame import batch
 from pceq.models.frame.elements import Elements
-from pceq.models.frame.keys import Keys
+from pceq.models.frame.keys import Keys, Keywords
 from pceq.models.frame.layout import Layout
 from pceq.models.frame.numbers import Faults
 from pceq.models.frame.outputs import Reading
@@ -25,10 +25,31 @@ from pceq.schema import parse
 class Frame(Model):
     """A linear elastic frame of Euler–Bernoulli beams, in space or in a plane.
 
-    The keywords are the keys of a study file's frame: `materials`, `sections`, `nodes`, `members`,
-    `supports`, `loads`, `contacts`, `values`, `zone` and `outputs`. Any number may be an expression.
+    The keywords are the tables of a study file's frame, as dicts by name. Any number may be an expression.
 
-    >>> post = Frame(
+    Parameters
+    ----------
+    materials, sections
+        Elastic constants, and the shapes or properties of cross-sections.
+    nodes
+        Two coordinates each for a plane frame, or three.
+    members
+        Each with its two `nodes`, its `material` and its `section`.
+    supports, loads
+        By node: the directions that are held, and the forces and moments.
+    contacts
+        Stops that push but do not pull.
+    values
+        Formulas that other numbers may use.
+    zone
+        The `budget` and the `safety_factor` of a minimum deformation zone.
+    outputs
+        What to read: displacements, reactions, member forces, gaps and so on.
+
+    Examples
+    --------
+    >>> import pceq
+    >>> post = pceq.models.Frame(
     ...     materials={"steel": {"E": 206e3}},
     ...     sections={"bar": {"shape": "circle", "diameter": 10}},
     ...     nodes={"base": [0, 0], "top": [0, "height"]},
@@ -37,12 +58,14 @@ class Frame(Model):
     ...     loads={"top": {"fx": 2.0}},
     ...     outputs={"sway": {"node": "top", "displacement": "ux"}},
     ... )
+    >>> round(post(height=500)["sway"], 3)
+    0.824
     """
 
     inputs: tuple[str, ...]
     outputs: tuple[str, ...]
 
-    def __init__(self, /, **keys: Any) -> None:
+    def __init__(self, /, **keys: Unpack[Keywords]) -> None:
         self._keys = given = parse(Keys, keys, "model")
         self._named = Definitions({n: Formula(text, f"model.values.{n}") for n, text in given.values.items()})
         self._layout = layout = Layout(given)
