@@ -8,7 +8,6 @@ import openturns as ot
 from measure import row, table, timed
 
 import pceq
-from pceq.chaos.expansion import import_chaospy
 
 POINTS = 20_000
 
@@ -47,7 +46,8 @@ def by_openturns(count):
 
 def by_chaospy(count):
     """Its quickest route: standardised inputs, and σ read from orthonormal coefficients."""
-    chaospy = import_chaospy()
+    import chaospy
+
     joint = chaospy.Iid(chaospy.Normal(0, 1), count)
     nodes, weights = chaospy.generate_quadrature(2, joint, rule="gaussian", sparse=True, growth=False)
     basis = chaospy.generate_expansion(2, joint, normed=True)
@@ -105,7 +105,8 @@ def main():
 
 if __name__ == "__main__":
     if len(sys.argv) > 1:
-        import_chaospy()
+        import chaospy  # noqa: F401  # so that its slow import is not timed
+
         (std, nodes, _), seconds = timed(lambda: by_chaospy(int(sys.argv[1])))
         print(std, nodes, seconds)
     else:
