@@ -11,6 +11,7 @@ from pceq.analysis.validate import Validation
 from pceq.errors import InputError
 from pceq.quality.capability import Capability
 from pceq.report import analyses, capability, designs, tables
+from pceq.report.assembly import add_assembly
 from pceq.report.document import Document
 from pceq.study.study import Study
 from pceq.synthesis.allocate import Allocation, AllocatorComparison
@@ -48,6 +49,7 @@ def document(result: Any, check: Validation | None = None) -> Document:
             f"{study.name}: {made.title}" if study.name else made.title.capitalize(),
             study.notes,
         )
+        add_assembly(made, (getattr(result, "chosen", None) or result).study)
         made.parts += tables.inputs(result.today.study if getattr(result, "today", None) else study)
         made.facts |= {"study": study.path.name} if study.path else {}
     made.warnings = list(

@@ -17,6 +17,8 @@ from pceq.study.numbers import whole
 from pceq.study.requirements import Response
 from pceq.study.study import Study
 
+_DIGITS = 6  # of its range, to which an assembly's worst case is solved
+
 
 @dataclass(frozen=True, kw_only=True)
 class WorstCase(Method):
@@ -89,6 +91,10 @@ def shaped_worst_case(study: Study, responses: Sequence[Response]) -> tuple[Arra
             raise ModelError(
                 f"{response.place}: undefined within the zones; guard it, with max(..., 0) for one"
             )
+        if (
+            found.high > found.low
+        ):  # so that a design that just reaches its limit does not pass it by round-off
+            ends[row] = ends[row].round(_DIGITS - int(np.ceil(np.log10(found.high - found.low))))
         doubts += [f"the worst case of {response.name} {found.doubt}"] * bool(found.doubt)
     return ends, doubts
 

@@ -69,11 +69,11 @@ class Excess:
     def reads(self) -> tuple[Form, Form]:
         return self.deviations, self.room
 
-    def fit(self, deviations: Array, room: Array) -> minimax.Fit:
+    def fit(self, deviations: Array, room: Array, accuracy: float = minimax.ACCURACY) -> minimax.Fit:
         """From the values of the forms that it `reads`."""
         deviations = deviations.reshape(*self.basis.shape[:2], -1)
         if self.basis.shape[2]:
-            return minimax.fit(deviations, room, self.basis, self.stops)
+            return minimax.fit(deviations, room, self.basis, self.stops, accuracy)
         sizes = minimax.lengths(deviations)
         excesses = np.where(self.stops[:, None], -np.inf, sizes - room)
         worst = np.arange(len(room))[:, None] == excesses.argmax(axis=0)

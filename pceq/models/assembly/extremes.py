@@ -187,7 +187,7 @@ class Case:
     def least(self, excess: Excess) -> float:
         """An excess is convex, so its least value is a cone program too."""
         channels = self.largest(Form.of(excess.column) * -1.0, forced=False)[1]
-        return float(excess.fit(*(form(channels) for form in excess.reads)).excess[0])
+        return float(excess.fit(excess.deviations(channels), excess.room(channels), _GAP).excess[0])
 
     def most(self, excess: Excess) -> float:
         """Climbs from many starts: to the worst point for the present slopes, then to the slopes there.
@@ -205,7 +205,7 @@ class Case:
         best, size = -np.inf, self.scale
         for round_ in range(_ROUNDS):
             channels = self.largest(forms)[1]
-            fit = excess.fit(*(form(channels) for form in excess.reads))
+            fit = excess.fit(excess.deviations(channels), excess.room(channels), _GAP)
             if not fit.settled.all():
                 raise ModelError("the worst case was not found, because a best fit did not converge")
             gain, best = fit.excess.max() - best, max(fit.excess.max(), best)

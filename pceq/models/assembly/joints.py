@@ -96,6 +96,7 @@ class Placement:
 
     def __init__(self, steps: list[Step], zones: Zones, checked: set[str | None]) -> None:
         self.zones, self.network = zones, zones.network
+        self.steps = {step.name: step for step in steps}
         self.parts = {next(iter(zones.features.parts)): Form.zeros(6)}
         self.stages: dict[str, list[Stage]] = {}
         #: For each joint, how many motions each of its mates removes.

@@ -66,8 +66,6 @@ class Network:
         #: The first place that names each parameter as a zone, and as a size.
         self.zones: dict[str, str] = {}
         self.sizes: dict[str, str] = {}
-        #: For a size that runs between two faces: their distance in the geometry, and its place.
-        self.drawn: dict[str, tuple[float, str]] = {}
         self.bands: dict[str, Band] = {}
         self.sources: list[Band | Play | Scatter] = []
         self.limits: list[Limit] = []

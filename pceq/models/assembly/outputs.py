@@ -162,7 +162,7 @@ class Measure:
     def _gap(self, names: Sequence[str]) -> Form | Excess:
         a, b = self._pair(names)
         if a.kind == b.kind == "plane":
-            return self._apart(*self._faces(names, -1), a.direction)
+            return self._apart(*self._faces(names, -1), _across_gap(a, b))
         if a.size and b.size and a.internal != b.internal and (radial := self._radial_gap(a, b)):
             return radial
         face, other = (a, b) if a.kind == "plane" else (b, a)
@@ -197,8 +197,9 @@ class Measure:
             corners = overlap(a, b, self._features.near)
         except Apart as reason:
             raise self._fault(f"{a.name} and {b.name} do not face each other: {reason}; write gap") from None
-        readings = np.concatenate([reading(corner, a.direction) for corner in corners])
-        nominal = Form.constant([(b.centre - a.centre) @ a.direction] * len(corners))
+        direction = _across_gap(a, b)
+        readings = np.concatenate([reading(corner, direction) for corner in corners])
+        nominal = Form.constant([(b.centre - a.centre) @ direction] * len(corners))
         gaps = readings @ (self._twist(b, *map(b.nearest, corners)) - self._twist(a)) + nominal
         return self._excess(-1.0, Points(Form.zeros(len(corners)), gaps))
 
@@ -263,8 +264,16 @@ class Measure:
         sized = [stage for stage in stages if stage.room is not None]
         if not sized:
             raise self._fault(f"the joint {joint} has no pin, tab or fastener; measure a gap")
+        for contact in (c for mate in self._placement.steps[joint].mates for c in mate if c.clearance):
+            self._twist(contact.first, contact.points.mean(axis=0))  # for the drawing
         twist = self._best_seat(stages, centre_sizes=False).twist
         return self._excess(-1.0, *(_points(stage, twist) for stage in sized))
+
+
+def _across_gap(a: Element, b: Element) -> Array:
+    """Out of the first face; but into it where the two are the sides of one wall."""
+    wall = a.part == b.part and (b.centre - a.centre) @ a.direction < 0
+    return -a.direction if wall else a.direction
 
 
 def _points(stage: Stage, twist: Form, *, stops: bool = False) -> Points:

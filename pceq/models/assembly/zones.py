@@ -161,7 +161,6 @@ class Zones:
             or abs(apart) < self.features.near
         ):
             raise InputError(f"{place}.from: {origin.name} is not a parallel face at a distance; name one")
-        self.network.drawn[given.size] = abs(apart), place
         excess = self.network.size(given.size, place) - Form.constant(abs(apart))
         frame = self._frame(element, "distance", [Datum(feature=[given.origin])])
         return frame.twist + slides(element.direction * np.sign(apart)) @ excess

@@ -1,0 +1,106 @@
+"""An assembly's part of a report: the conventions in force, its callouts and joints, and its drawing."""
+
+from functools import partial
+
+from pceq.models.assembly import Assembly
+from pceq.models.assembly.description import Callout, Datum, Feature
+from pceq.models.assembly.draws import Play
+from pceq.models.assembly.features import locations, orientations
+from pceq.report.assembly_drawing import VIEWS, Drawing
+from pceq.report.document import Document, Plot, Table
+from pceq.study.parameter import Parameter
+from pceq.study.study import Study
+
+_NAMED = 8  # names in one cell
+
+
+def add_assembly(document: Document, study: Study) -> None:
+    """Adds nothing for another kind of model."""
+    if not isinstance(model := study.adapter, Assembly):
+        return
+    parameters, drawing = {parameter.name: parameter for parameter in study.parameters}, Drawing(study, model)
+    document.parts += [
+        Table("Conventions in force", ["item", "convention"], _conventions(model, parameters)),
+        *(Plot(name, title, partial(drawing.draw, view=name)) for name, (title, _) in VIEWS.items()),
+        _callouts(model, parameters),
+        _joints(model),
+    ]
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(names[:_NAMED]) + f" and {len(names) - _NAMED} more" * (len(names) > _NAMED)
+
+
+def _conventions(model: Assembly, parameters: dict[str, Parameter]) -> list[list[str]]:
+    """Those that bear on this assembly."""
+    given, layout = model.description.conventions, model.layout
+    callouts = [row[2:] for row in _stated(model)]
+    zones = [parameters[name] for name in dict.fromkeys(callout.zone for _, _, callout in callouts)]
+    sigma = f"σ = zone / {2 * given.sigmas:g}"
+    rows = [["zones", f"normal, with {sigma} at an axis' end or a face's corner"]] * bool(zones)
+    for label, names in (
+        ("translation only", [p.name for p in zones if not p.tilt]),
+        ("uniform in the zone", [p.name for p in zones if p.distribution == "uniform"]),
+        ("with a σ or Cp of their own", [p.name for p in zones if p.sigma is not None or p.cp != 1]),
+    ):
+        rows += [[label, _listed(names)]] * bool(names)
+    if any(orientations(feature) for feature, _, _ in callouts):
+        rows.append(["orientation", "limits the tilt within the location zone"])
+    if any(key == "runout" and feature.type != "plane" for feature, key, _ in callouts):
+        rows.append(["runout", "an eccentricity of up to half of the zone"])
+    if any(callout.material != "RFS" for _, _, callout in callouts):
+        use = "the scatter grows with it" if given.bonus == "used" else "the scatter does not grow with it"
+        rows.append(["bonus", f"the size's departure, within its band; {use}"])
+    if any(datum.material != "RMB" for _, _, callout in callouts for datum in callout.datums):
+        shift = "uniform in the room left" if given.datum_shift == "uniform" else "centred"
+        shared = "shared by callouts with the same datums" if given.simultaneous else "one for each callout"
+        rows.append(["datum shift", f"{shift}; {shared}"])
+    drawn = {added.owner for added in model.auxiliaries}  # a press fit has no float
+    floating = {source.owner for source in layout.network.sources if isinstance(source, Play)}
+    loose = [step.name for step in layout.steps if any(mate[0].clearance for mate in step.mates)]
+    for text, names in (
+        ("uniform in the clearance", [name for name in loose if f"{name} float" in drawn]),
+        ("centred", [name for name in loose if f"{name} float" not in floating]),
+    ):
+        rows += [["float", f"{text}: {_listed(names)}"]] * bool(names)
+    forms = [f"{key} of {feature}" for feature, key, _ in layout.forms]
+    return [*rows, ["not modelled", _listed(forms) or "form errors and flexing"]]
+
+
+def _stated(model: Assembly) -> list[tuple[str, str, Feature, str, Callout]]:
+    return [
+        (part, name, feature, key, callout)
+        for part, features in model.description.parts.items()
+        for name, feature in features.items()
+        for key, callout in locations(feature) + orientations(feature)
+    ]
+
+
+def _callouts(model: Assembly, parameters: dict[str, Parameter]) -> Table:
+    rows = []
+    for part, name, feature, key, callout in _stated(model):
+        shape = {"hole": "Ø", "pin": "Ø", "point": "SØ"}.get(feature.type, "")
+        shape *= key not in ("runout", "profile") and not callout.direction
+        zone = f"{shape}{parameters[callout.zone].half_width:.4g}"
+        zone += f" at {callout.material}" * (callout.material != "RFS")
+        zone += f", projected {callout.projected:g}" if callout.projected else ""
+        zone += "" if callout.outside is None else f", {callout.outside:.0%} outside"
+        datums = " | ".join(map(_datum, callout.datums)) + " (separate)" * callout.separate
+        count = f"{len(feature.at)}× " * (len(feature.at) > 1)
+        rows.append([f"{count}{part}.{name}", key, zone, datums, callout.zone])
+    header = ["feature", "callout", "zone", "datums", "parameter"]
+    return Table("Feature control frames", header, rows, brief=0)
+
+
+def _datum(datum: Datum) -> str:
+    return "–".join(datum.feature) + f" at {datum.material}" * (datum.material != "RMB")
+
+
+def _joints(model: Assembly) -> Table:
+    rows = []
+    for step in model.layout.steps:
+        removed = model.layout.removed[step.name]
+        for number, mate in enumerate(step.given.mates):
+            pair = " with ".join(_listed(side) for side in mate.features)
+            rows.append([step.name, step.part, pair, removed[number], 6 - sum(removed[: number + 1])])
+    return Table("Joints", ["joint", "places", "mate", "motions removed", "left"], rows, brief=0)
