@@ -47,10 +47,10 @@ def write_study(path: str | os.PathLike[str]) -> tuple[Path, list[str]]:
     cells = [cell for cell in survey.inputs if cell in needed]
     if not results:
         raise InputError(
-            notes[0].removeprefix("Left out: ")
+            f"{book.path}: found no output to study. {_plain(notes[0])}"
             if notes
-            else f"{book.path}: no formula gives a number from a cell that holds one; "
-            "for a table of dimensions and tolerances, run pceq analyze on it"
+            else f"{book.path}: no formula gives a number from a likely input; for a stack-up table, run "
+            "pceq analyze on it, or else run pceq init workbook for an example and name the cells yourself"
         )
     if len(cells) > MAX_INPUTS:
         notes.append(f"Only the first {MAX_INPUTS} of {len(cells):,} likely inputs are listed.")
@@ -123,7 +123,9 @@ class _Survey:
             except (InputError, ModelError) as error:
                 notes.append(f"Left out: {area}, as {error}")
         if len(tried) > MAX_OUTPUTS:
-            notes.append(f"Only {MAX_OUTPUTS} of {len(tried):,} likely outputs were tried.")
+            notes.append(
+                f"Only {MAX_OUTPUTS} of {len(tried):,} likely outputs were tried; name others yourself."
+            )
         return kept, needed, notes
 
     def described(self, area: Area, taken: set[str]) -> Found:

@@ -59,6 +59,11 @@ def test_an_output_that_cannot_be_recalculated_is_left_out_with_its_reason(write
     assert "Left out: Calc!C3" in listing and "MYMACRO" in listing
 
 
+def test_with_nothing_but_such_outputs_the_error_names_the_file_and_the_cause(write_book):
+    with pytest.raises(pceq.InputError, match=r"book.xlsx: found no output to study.*Calc!C1.*MYMACRO"):
+        write_study(write_book({"A1": 2, "C1": "=MyMacro(A1)"}))
+
+
 def test_no_study_is_overwritten_and_none_is_written_for_plain_numbers(write_book):
     path = write_book({"A1": 2, "B1": 3})
     with pytest.raises(pceq.InputError, match="no formula gives a number"):
