@@ -1,5 +1,6 @@
 """Checks nested input against a pydantic schema, and turns the first fault into one clear line."""
 
+from collections.abc import Iterator, Mapping
 from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
@@ -37,6 +38,15 @@ def parse(schema: type[S], data: Any, place: str = "") -> S:
         wanted = " or ".join(dict.fromkeys(_wanted(f["type"], f["msg"]) for f in forms))
         problem = f"{repr(fault['input'])[:60]} does not fit; {wanted}"
     raise InputError(f"{'.'.join(filter(None, [place, *path])) or 'study'}: {problem}")
+
+
+def dotted(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """TOML reads a dotted key as nested tables."""
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            yield from dotted(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
 
 
 def _wanted(kind: str, message: str) -> str:

@@ -84,6 +84,8 @@ class Model(ABC):
     stored: bool = False
     #: Whether a study runs it in a worker process even with one job, as compiled code may crash.
     isolated: bool = False
+    #: What the user must be told with any result of this model.
+    notices: tuple[str, ...] = ()
     #: Further inputs, which `evaluate` gets beside the parameters.
     auxiliaries: tuple[Auxiliary, ...] = ()
 

@@ -2,18 +2,20 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
-from pydantic import FiniteFloat, NonNegativeInt
+from pydantic import Field, FiniteFloat, NonNegativeInt, field_validator
 
 from pceq.arrays import Array
 from pceq.errors import InputError, ModelError
 from pceq.models.curves import point_names
-from pceq.schema import Section
+from pceq.schema import Section, parse
 
 # Times closer than this share of a run are the same time.
 ROUND_OFF = 1e-12
+# Each point of a curve is an output of its own, which every run stores.
+MOST_POINTS = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +24,14 @@ class History:
 
     time: Array
     values: Array
+    #: Whether it follows parabolas between its samples, in place of straight lines.
+    smooth: bool = False
+
+
+class _Span(Section):
+    start: FiniteFloat = 0.0
+    end: FiniteFloat
+    points: int = Field(ge=2, le=MOST_POINTS)
 
 
 class Reduction(Section):
@@ -35,6 +45,20 @@ class Reduction(Section):
     at: FiniteFloat | tuple[FiniteFloat, ...] | None = None
     window: tuple[FiniteFloat, FiniteFloat] | None = None
     component: NonNegativeInt | Literal["norm"] | None = None
+
+    #: What the user calls the thing that is recorded.
+    noun: ClassVar[str] = "sensor"
+
+    @field_validator("at", mode="before")
+    @classmethod
+    def _spread(cls, at: Any) -> Any:
+        if isinstance(at, Mapping):
+            try:
+                span = parse(_Span, at)
+            except InputError as error:
+                raise ValueError(str(error)) from None
+            at = np.linspace(span.start, span.end, span.points)
+        return at.tolist() if isinstance(at, np.ndarray) else at
 
     @property
     def times(self) -> tuple[float, ...]:
@@ -61,9 +85,9 @@ class Reduction(Section):
 
     def __call__(self, history: History, place: str) -> Array:
         """A value for each output that it gives."""
-        signal = self._signal(history.values, place)
+        signal = self.signal(history.values, place)
         if not np.isfinite(signal).all():
-            raise ModelError(f"sensor {self.sensor!r} is not finite; the solution may have diverged")
+            raise ModelError(f"{self.noun} {self.sensor!r} is not finite; the solution may have diverged")
         if self.at is not None:
             return np.interp(self.times, history.time, signal)
         start, end = self.window or (history.time[0], history.time[-1])
@@ -71,27 +95,58 @@ class Reduction(Section):
         # A time that is recorded twice, before and after an event, keeps both of its values.
         first, last = np.interp([start, end], history.time, signal)
         time, signal = np.r_[start, history.time[within], end], np.r_[first, signal[within], last]
-        # Averages are over time, not over samples: the solver may shorten its steps.
         statistics = {
-            "peak": lambda: np.abs(signal).max(),
-            "maximum": signal.max,
-            "minimum": signal.min,
+            "peak": lambda: max(_highest(time, sign * signal, history.smooth) for sign in (1, -1)),
+            "maximum": lambda: _highest(time, signal, history.smooth),
+            "minimum": lambda: -_highest(time, -signal, history.smooth),
             "final": lambda: signal[-1],
-            "mean": lambda: np.trapezoid(signal, time) / (end - start),
-            "rms": lambda: np.sqrt(np.trapezoid(signal**2, time) / (end - start)),
+            "mean": lambda: _average(time, signal, history.smooth),
+            "rms": lambda: np.sqrt(_average(time, signal**2, history.smooth)),
         }
         return np.array([statistics[str(self.reduce)]()])
 
-    def _signal(self, values: Array, place: str) -> Array:
+    def signal(self, values: Array, place: str) -> Array:
         count = values.shape[1]
         if self.component == "norm":
             return np.linalg.norm(values, axis=1)
         if (self.component is None and count > 1) or (self.component or 0) >= count:
             raise InputError(
-                f"{place}.component: sensor {self.sensor!r} has {count} component(s); "
+                f"{place}.component: {self.noun} {self.sensor!r} has {count} component(s); "
                 f'choose one from 0 to {count - 1}, or "norm"'
             )
         return values[:, self.component or 0]
+
+
+def _highest(time: Array, signal: Array, smooth: bool) -> float:
+    if not smooth:
+        return float(signal.max())
+    bulge, rise = _bulges(time, signal), np.diff(signal)
+    crest = np.abs(rise) < 4 * bulge  # the parabola turns within its interval
+    tops = (signal[:-1] + rise / 2 + bulge)[crest] + rise[crest] ** 2 / (16 * bulge[crest])
+    return float(tops.max(initial=signal.max()))
+
+
+def _average(time: Array, signal: Array, smooth: bool) -> float:
+    """Over time, not over samples: the solver may shorten its steps."""
+    area = np.trapezoid(signal, time) + (2 / 3 * _bulges(time, signal) @ np.diff(time) if smooth else 0)
+    return float(area / (time[-1] - time[0]))
+
+
+def _bulges(time: Array, signal: Array) -> Array:
+    """How far the signal lies above its chord in the middle of each interval.
+
+    The curvatures at the two ends are combined by the monotonized central limiter. So a jump, a plateau
+    or an event gives a straight line, where a spline would overshoot.
+    """
+    width = np.diff(time)
+    if len(width) < 3:
+        return 0 * width
+    with np.errstate(all="ignore"):
+        curvature = 2 * np.diff(np.diff(signal) / width) / (width[:-1] + width[1:])
+    curvature[~np.isfinite(curvature)] = 0
+    left, right = np.r_[0, curvature], np.r_[curvature, 0]
+    size = np.minimum(np.abs(left + right) / 2, 2 * np.minimum(np.abs(left), np.abs(right)))
+    return np.where(np.sign(left) == np.sign(right), -np.sign(left) * size * width**2 / 8, 0)
 
 
 def output_names(reductions: Mapping[str, Reduction], duration: float) -> tuple[str, ...]:

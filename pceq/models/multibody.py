@@ -14,7 +14,7 @@ from pceq.errors import InputError, ModelError, suggest
 from pceq.models.base import PointModel, describe
 from pceq.models.function import Signature
 from pceq.models.history import History, Reduction, output_names, reduce_all
-from pceq.schema import Section, parse
+from pceq.schema import Section, dotted, parse
 
 # Exudyn keeps process-wide state, and a cluster's worker may run several threads.
 _LOCK = threading.RLock()
@@ -108,7 +108,7 @@ class Multibody(PointModel):
             )
         self.function, self.reductions = function, options.outputs
         self.duration, self.steps, self.solver = options.duration, options.steps, options.solver
-        self.settings = dict(_flatten(options.settings))
+        self.settings = dict(dotted(options.settings))
         self.inputs, self.outputs = self._signature.names, output_names(options.outputs, options.duration)
         self.files = tuple(Path(file).absolute() for file in files)
         with _quiet() as exudyn:
@@ -193,15 +193,6 @@ def _quiet() -> Iterator[Any]:
             yield exudyn
         finally:
             exudyn.config.printToConsole = before
-
-
-def _flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """TOML reads a dotted key as nested tables."""
-    for key, value in table.items():
-        if isinstance(value, Mapping):
-            yield from _flatten(value, f"{prefix}{key}.")
-        else:
-            yield prefix + key, value
 
 
 def _assign(settings: Any, path: str, value: Any) -> None:

@@ -64,7 +64,7 @@ class Runner:
     def __init__(self, model: Model, names: Sequence[str], options: RunOptions, home: Path) -> None:
         self.model, self.names = model, tuple(names)
         self.progress = Progress()
-        self.notices: list[str] = []
+        self.notices: list[str] = list(model.notices)
         self._recheck = _switch(options.get("recheck"), "recheck")
         self._report = options.get("progress")
         self._jobs, self._scheduler = _jobs(options.get("jobs")), options.get("scheduler")

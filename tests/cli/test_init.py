@@ -50,6 +50,7 @@ FORMULAS = {
     "assembly": sensor_pad,
     "multibody": end_stop,
     "workbook": lambda cord, bore, groove: 100 * (1 - (bore - groove) / 2 / cord),
+    "fmu": end_stop,
     "command": lambda thickness, width, length: 4 * 50 * length**3 / (210e3 * width * thickness**3),
 }
 
@@ -73,12 +74,14 @@ def test_every_type_of_model_has_a_starter():
 def test_a_starter_runs_as_it_is(kind, tmp_path, monkeypatch):
     if kind == "multibody":
         pytest.importorskip("exudyn")
+    if kind == "fmu":
+        pytest.importorskip("fmpy")
     monkeypatch.setenv("PATH", str(tmp_path))  # so there is no python to find
     write_starter(kind, tmp_path / "a new földer")
     study = pceq.load(tmp_path / "a new földer" / "study.toml")
 
     analysis = pceq.analyze(study)
-    check = pceq.validate(study, samples=20 if kind in ("command", "multibody") else 2000)
+    check = pceq.validate(study, samples=20 if kind in ("command", "multibody", "fmu") else 2000)
     front = pceq.optimize(study, designs=3, generations=3)
     assert analysis.converged and check.passed and front.converged and front.chosen.meets_goal
     assert analysis.warnings + check.warnings + front.warnings == []
