@@ -7,8 +7,9 @@ import numpy as np
 from pceq.arrays import Array
 from pceq.models import cones
 
-#: The error of a fit, as a share of the largest deviation or spread of room.
+#: The error of a fit, as a share of the largest deviation.
 ACCURACY = 1e-6
+_LEAST_SCALE = 0.01  # as a share of the spread of room, for deviations that are next to nothing
 _CACHED = 8192  # points in a part of the batch, so that its arrays stay in the processor's cache
 
 
@@ -74,10 +75,10 @@ def _fit(
     matrix: cones.Dense, deviations: Array, room: Array, counted: Array, motions: int, accuracy: float
 ) -> tuple[Array, Array, Array]:
     sizes = lengths(deviations)
-    scale = sizes[counted].max(axis=0)
-    scale[scale == 0] = 1.0
     # Room that all points share changes nothing, and would cost digits.
     spare = np.where(counted[:, None], room - room[counted].min(axis=0), np.maximum(room, sizes))
+    scale = np.maximum(sizes.max(axis=0), _LEAST_SCALE * spare.max(axis=0))
+    scale[scale == 0] = 1.0
     h = np.concatenate([spare[None], deviations]) / scale
     h[0, ~counted] += accuracy
     x, cost = np.zeros((2, motions + 1, len(scale)))

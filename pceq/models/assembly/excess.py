@@ -12,6 +12,7 @@ from pceq.models.assembly.network import Limit, Network
 from pceq.models.assembly.seating import distinct
 
 _RANK = 1e-8  # a mix of motions that moves the points less than this share of the most does not move them
+_TIE = 1.01  # a tilt of the whole pattern leaves the same sum either way, and is better taken up
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +65,16 @@ class Excess:
             Limit(columns, self.room[k] + Form.of(self.column) * (not self.stops[k]), moved[k::points])
             for k in range(points)
         ]
+
+    @property
+    def partly_fitted(self) -> Form:
+        """Another bound: least squares takes up only the channels that it does not spread about."""
+        columns = np.union1d(self.deviations.columns, self.unfitted.columns)
+        fitted, unfitted = self.deviations.over(columns), self.unfitted.over(columns)
+        after, before = (
+            minimax.lengths(m.reshape(*self.basis.shape[:2], -1)).sum(axis=0) for m in (fitted, unfitted)
+        )
+        return Form(columns, np.where(after <= before * _TIE, fitted, unfitted))
 
     @property
     def reads(self) -> tuple[Form, Form]:

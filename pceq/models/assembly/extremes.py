@@ -22,7 +22,8 @@ from pceq.models.assembly.network import Limit
 from pceq.models.assembly.plans import Plan, Plans
 
 _GAP = 1e-8  # of the cone program, as a share of the widest zone
-_AGREED = 2e-5  # a value that is this near its bound, as a share of the deviations, is taken for exact
+_AGREED = 2e-5  # values this near, as a share of the deviations, are taken for the same
+_PROVED = 5e-4  # a search that ends this near its bound is exact to more digits than a drawing has
 _COMPASS = 720  # directions in a plane; the best of them is within 1e-5 of the best of all
 _TIED_COMPASS = 96  # where each costs a cone program; within 5e-4, before the climb that follows
 _FEW, _STARTS = 8, 48  # directions for each point, and the most of all these from which to climb
@@ -52,6 +53,8 @@ class Case:
 
     def __init__(self, owner: Plans, setting: Setting) -> None:
         self.owner, self.middle, self.doubts = owner, owner.network.middle(setting), set[str]()
+        #: By how much the last search may have fallen short.
+        self.unproved = np.inf
         self.half_widths = np.zeros(len(self.middle))
         self.half_widths[owner.sizes] = [setting[name].half_width for name in owner.network.sizes]
         self.scale = max((stated.half_width for stated in setting.values()), default=0.0)
@@ -64,6 +67,7 @@ class Case:
         for excess, weight in excesses.items():
             ends = np.array([self.least(excess), self.most(excess)]) * excess.factor * weight
             low, high = low + ends.min(), high + ends.max()
+            self.unproved *= abs(weight)
         return self._found(low, high)
 
     def of_function(
@@ -96,6 +100,8 @@ class Case:
 
     def _found(self, low: float, high: float) -> Extremes:
         doubt = "is an estimate" if len(self.doubts) > 1 else "".join(self.doubts)
+        if doubt == SEARCHED and np.isfinite(self.unproved):
+            doubt += f", by {self.unproved:.2g} at most"
         return Extremes(float(low), float(high), doubt)
 
     def largest(self, forms: Form, *, forced: bool = True) -> tuple[Array, Array]:
@@ -201,7 +207,12 @@ class Case:
             bound, forms = self._swept(both, points, counted)
         if motions or directions == 3:
             starts = Form.stack([_pushes(directions, _FEW) @ both[k::points] for k in counted])
-            forms = Form.stack([forms, starts[np.random.default_rng(0).permutation(len(starts))[:_STARTS]]])
+            rng = np.random.default_rng(0)
+            starts = starts[rng.choice(len(starts), _STARTS, replace=len(starts) < _STARTS)]
+            # What a start leaves at zero, such as the lean of a datum, may have no slope to climb by.
+            noise = rng.standard_normal((_STARTS, len(both))) * np.linspace(0, 1, _STARTS)[:, None]
+            noise[:, :points] = -np.abs(noise[:, :points])
+            forms = Form.stack([forms, starts + noise @ both])
         best, size = -np.inf, self.scale
         for round_ in range(_ROUNDS):
             channels = self.largest(forms)[1]
@@ -214,13 +225,15 @@ class Case:
                 break
             leaders = np.argsort(-fit.excess)[: _LEADERS if round_ >= _OPEN_ROUNDS - 1 else None]
             forms = -fit.weights.reshape(len(both), -1).T[leaders] @ both
-        proved = best + _AGREED * size
-        if bound > proved and directions < 3:
-            bound = self._swept(Form.stack([excess.room, excess.unfitted]), points, counted)[0]
-        elif bound > proved and not len(self.owner.plan(both.columns).unknowns):
+        proved = best + _PROVED * size
+        for deviations in (excess.unfitted, excess.partly_fitted) if directions < 3 else ():
+            if bound > proved:
+                bound = min(bound, self._swept(Form.stack([excess.room, deviations]), points, counted)[0])
+        if directions == 3 and not len(self.owner.plan(both.columns).unknowns):
             bound = self._bound(excess)
         if bound > proved:
             self.doubts.add(SEARCHED)
+            self.unproved = (bound - best) * abs(excess.factor)
         return float(best)
 
     def _swept(self, both: Form, points: int, counted: Array) -> tuple[float, Form]:

@@ -1,6 +1,7 @@
 """Each callout, output and convention against a closed form."""
 
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -239,6 +240,47 @@ def test_no_assembly_of_conforming_parts_passes_the_worst_case():
         assert low - 1e-6 <= values.min() and values.max() <= high + 1e-6, name
         assert np.ptp(values) > 0.3 * (high - low), name
     assert model.extremes(parameters, {"gauge": 1})[0] == approx(0, abs=1e-5)
+
+
+def test_a_datum_that_leans_takes_up_its_own_shift():
+    datum = pin([0, 0, 0], 8, perpendicularity={"zone": "lean", **ON_A})
+    output = {"position": "p.hole", "datums": ["A", {"feature": "B", "material": "MMB"}, "C"]}
+    side = plane([0, 30, 2], Y, (100, 4))
+    model = alone(output, B=datum, C=side, hole=hole([40, 0, 0], 6, position={"zone": "t", "direction": X}))
+    assert model.extremes(zones(lean=0.1, t=0.3), {"y": 1}) == approx((0, 0.3), abs=1e-3)
+    # A feature with no deviation at all leaves the fit nothing to scale by but the datum.
+    assert model.extremes(zones(lean=0.1, t=0), {"y": 1}) == approx((0, 0), abs=1e-6)
+
+
+def test_the_inputs_of_another_design_serve_the_same_model():
+    """A search keeps one model, and changes only the distribution of its inputs."""
+    model, parameters = filled_joint()
+    today = study(model, [replace(p, tol_range=(0.005, 0.5)) for p in parameters])
+    other = today.with_tolerances({"seat": 0.3, "pins": 0.02, "holes": 0.2, "lean": 0.1, "bore": 0.02})
+    values, outputs = draw(model, other.parameters, 50)
+    assert today.inputs_of(other.parameters).std == approx(other.inputs.std)
+    for name, column in today.adapter.evaluate(values).outputs.items():
+        assert column == approx(outputs[name]), name
+
+
+def test_a_tilted_seat_takes_from_the_clearance():
+    model = stacked(
+        {"top": plane(size=(120, 80), profile="seat"), "pins": pin(FOUR[::2], 8)},
+        {"holes": hole(FOUR[::2], 8.4, position="t")},
+        [["lid.holes", "base.pins"]],
+        {"fit": {"clearance": "mount"}},
+    )
+    # A hole leans as far as it may, and the lid leans the same way, by 0.1 in 40, over half of the pin.
+    assert exact(model, zones(seat=0.2, t=0.3), "fit") == approx((0.05 - 2.5 * 0.1 / 40, 0.2), abs=1e-5)
+
+
+def test_a_worst_case_that_is_not_proved_says_so():
+    spheres = {"p": point([0, 0, 0], position="t"), "q": point([0, 0, 0], position="t")}
+    model = alone({"distance": ["p.p", "p.q"]}, **spheres)
+    assert exact(model, zones(t=0.2), "y") == approx((0, 0.2), abs=1e-6)
+    model, parameters = filled_joint()
+    found = model.worst_case(parameters, {"fit": 1, "x": 1})
+    assert found.doubt and found.low < found.high
 
 
 def test_the_worst_case_of_expressions():
