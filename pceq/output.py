@@ -1,12 +1,15 @@
 """Writes everything about a result into one folder."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from pceq.analysis.analyze import Analysis
 from pceq.analysis.validate import Validation
 from pceq.errors import InputError
+from pceq.files.earlier import earlier_files, list_of
 from pceq.files.export import Rows, write_csv, write_json, write_xlsx
+from pceq.files.inputs import files_read
 from pceq.report.contents import document
 from pceq.report.designs import front_rows
 from pceq.report.page import page, render
@@ -14,43 +17,98 @@ from pceq.synthesis.allocate import Allocation
 from pceq.synthesis.explore import Exploration
 from pceq.synthesis.front import Front
 
+_ALWAYS = ("report.html", "result.json", "tables.xlsx", "validation.json")
 
-def write_report(result: Any, folder: str | Path, *, validation: Validation | None = None) -> Path:
+
+def check_folder(folder: Path, inputs: Iterable[Path], names: Iterable[str] = ()) -> None:
+    """Refuse a folder that cannot be one, or in which a report with these further `names` hits an input."""
+    if any(path.is_file() for path in (folder, *folder.parents)):
+        raise InputError(f"--out: {folder} is a file or under one; name a folder")
+    inputs = list(inputs)
+    for name in (*_ALWAYS, *names):
+        if _is_among(folder / name, inputs):
+            raise InputError(
+                f"{folder}: the report's {name} would overwrite the input; choose another folder"
+            )
+
+
+def _is_among(path: Path, others: list[Path]) -> bool:
+    """By identity, as names may differ in case or be links. A run store may not exist yet."""
+    return any(
+        path.samefile(other) if path.exists() and other.exists() else path.resolve() == other.resolve()
+        for other in others
+    )
+
+
+def write_report(
+    result: Any,
+    folder: str | Path,
+    *,
+    validation: Validation | None = None,
+    inputs: Iterable[str | Path] = (),
+) -> Path:
     """Write report.html, result.json, tables.xlsx, the plots and, for a front, front.csv. Returns the page.
 
-    `validation` is a Monte Carlo check of the study, or of the chosen design's, to show with it.
+    Files that an earlier result left in the folder are removed, unless they have been edited.
+
+    Parameters
+    ----------
+    result
+        What any pceq function returned.
+    folder
+        It is made if need be.
+    validation
+        A Monte Carlo check of the study, or of the chosen design's, to show with it.
+    inputs
+        Files never to overwrite or remove, beside the study's own.
+
+    Examples
+    --------
+    >>> import pceq
+    >>> write_report(pceq.capability([1.0, 1.2, 0.9], lsl=0, usl=2), "report").name
+    'report.html'
     """
     made, folder = document(result, validation), Path(folder)
     source = getattr(getattr(result, "study", None), "path", None)
-    if source and source.resolve() == (folder / "tables.xlsx").resolve():
-        raise InputError(
-            f"{folder}: the report's tables.xlsx would overwrite the input; choose another folder"
-        )
+    kept = [*map(Path, inputs), *(files_read(source) if source else ())]
     if validation is None and isinstance(result, Analysis | Front | Allocation):
         made.facts["Monte Carlo check"] = "not run; ask for it with --validate SAMPLES"
     pictures = {plot.name: render(plot) for plot in made.plots}
     sheets: list[tuple[str, Rows]] = [(table.title, [table.header, *table.rows]) for table in made.tables]
+    tables: dict[str, Rows] = {}
+    if isinstance(result, Front):
+        tables["front.csv"] = front_rows(result)
+        sheets.append(("Every design", tables["front.csv"]))
+    if isinstance(result, Exploration) and result.feasible:
+        tables["trials.csv"] = _trials(result)
+    names = [*tables, *(f"{name}.png" for name in pictures)]
+    check_folder(folder, kept, names)
     try:
         folder.mkdir(parents=True, exist_ok=True)
+        for path in earlier_files(folder):
+            if not _is_among(path, kept):
+                path.unlink()
         write_json(folder / "result.json", type(result).__name__, result.to_dict())
-        (folder / "report.html").write_text(page(made, pictures), encoding="utf-8")
         for name, (image, _) in pictures.items():
             (folder / f"{name}.png").write_bytes(image)
         if validation is not None and validation is not result:
             write_json(folder / "validation.json", "Validation", validation.to_dict())
-        if isinstance(result, Front):
-            write_csv(folder / "front.csv", rows := front_rows(result))
-            sheets.append(("Every design", rows))
-        if isinstance(result, Exploration) and result.feasible:
-            best = set(map(id, result.non_dominated))
-            header = [*result.feasible[0].nominals, *result.feasible[0].outputs, "non_dominated"]
-            trials = ([*t.nominals.values(), *t.outputs.values(), id(t) in best] for t in result.feasible)
-            write_csv(folder / "trials.csv", [header, *trials])
+            names.append("validation.json")
+        for name, rows in tables.items():
+            write_csv(folder / name, rows)
         summary = [[made.title], *([sentence] for sentence in [*made.verdict, *made.warnings])]
         write_xlsx(folder / "tables.xlsx", [("Verdict", summary), *sheets])
+        html = page(made, pictures) + list_of(folder / name for name in names)
+        (folder / "report.html").write_text(html, encoding="utf-8")
     except OSError as error:
         raise InputError(
             f"{error.filename or folder}: cannot be written ({error.strerror}); "
             "close it, or choose another folder"
         ) from None
     return folder / "report.html"
+
+
+def _trials(result: Exploration) -> Rows:
+    best = set(map(id, result.non_dominated))
+    header = [*result.feasible[0].nominals, *result.feasible[0].outputs, "non_dominated"]
+    return [header, *([*t.nominals.values(), *t.outputs.values(), id(t) in best] for t in result.feasible)]

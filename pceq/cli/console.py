@@ -4,7 +4,7 @@ import json
 import os
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
 from typing import Any
 
@@ -13,8 +13,9 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.text import Text
 
 import pceq
-from pceq.cli.options import Output, Running
+from pceq.cli.options import Guarded, Output, Running
 from pceq.errors import InputError
+from pceq.files.tables.cells import WARNING
 from pceq.report.document import printable
 
 _LOG_EVERY = 30.0  # seconds between progress lines, where there is no terminal to draw a bar on
@@ -23,6 +24,13 @@ _LOG_EVERY = 30.0  # seconds between progress lines, where there is no terminal 
 def say(text: str, style: str = "") -> None:
     console = Console(stderr=True)
     console.print(Text(printable(text), style), soft_wrap=not console.is_terminal)
+
+
+def say_notes(notes: Iterable[str]) -> None:
+    """How the input was read. Warnings come last, where they are seen."""
+    for note in sorted(notes, key=lambda note: note.startswith(WARNING)):
+        doubt = note.startswith(WARNING)
+        say(f"warning: {note.removeprefix(WARNING)}" if doubt else note, "yellow" if doubt else "dim")
 
 
 @contextmanager
@@ -74,13 +82,10 @@ class _Meter:
 
 
 @contextmanager
-def running(options: Running, out: Output) -> Iterator[dict[str, Any]]:
+def running(options: Running) -> Iterator[dict[str, Any]]:
     """The keywords for a verb, with a progress bar while it works."""
     if options.store and options.no_store:
         raise InputError("--store and --no-store: they contradict each other; keep one")
-    if out.out and any(path.is_file() for path in (out.out, *out.out.parents)):
-        # Now, not after hours of runs.
-        raise InputError(f"--out: {out.out} is a file or under one; name a folder")
     console = Console(stderr=True)
     columns = (TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn())
     with (
@@ -94,6 +99,7 @@ def running(options: Running, out: Output) -> Iterator[dict[str, Any]]:
             "scheduler": options.scheduler,
             "store": store,
             "progress": _Meter(bar),
+            **({"recheck": False} if options.no_recheck else {}),
         }
 
 
@@ -110,7 +116,8 @@ def present(result: Any, output: Output, check: Any = None) -> None:
     for warning in dict.fromkeys([*result.warnings, *(check.warnings if check else ())]):
         say(f"warning: {warning}", "yellow")
     if output.out:
-        say(f"Report: {pceq.write_report(result, output.out, validation=check)}")
+        inputs = output.inputs if isinstance(output, Guarded) else ()
+        say(f"Report: {pceq.write_report(result, output.out, validation=check, inputs=inputs)}")
 
 
 def present_plan(study: Any, runs: tuple[int, int], output: Output) -> None:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
+from typer.core import TyperCommand
 
 from pceq.errors import InputError
 
@@ -18,9 +19,33 @@ def _panel(title: str) -> Callable[..., Any]:
     )
 
 
-_limit, _table, _goal, _method, _runs, _output = map(
-    _panel, ("Limits", "Tables", "Goal (these replace the study's)", "Method", "Runs", "Output")
+_limit, _table, _change, _goal, _method, _runs, _output = map(
+    _panel,
+    (
+        "Limits",
+        "Tables",
+        "Changes for this run",
+        "Goal (these replace the study's)",
+        "Method",
+        "Runs",
+        "Output",
+    ),
 )
+_BY_NAME = "[NAME=]NUMBER"
+
+
+class Command(TyperCommand):
+    """Gathers the repeats of each flag that takes [NAME=]NUMBER into one value, a line for each."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        lines: dict[str, list[str]] = {p.opts[0]: [] for p in self.params if p.metavar == _BY_NAME}
+        args = list(args)
+        for position, word in enumerate(args):
+            flag, joined, value = word.partition("=")
+            if flag in lines and (joined or position + 1 < len(args)):
+                lines[flag].append(value if joined else args[position + 1])
+                args[position + (not joined)] = f"{flag}=" * bool(joined) + "\n".join(lines[flag])
+        return super().parse_args(ctx, args)
 
 
 @dataclass(frozen=True)
@@ -34,6 +59,11 @@ class Limits:
 class Reading:
     sheet: Annotated[str | None, _table("The sheet of a workbook.")] = None
     decimal: Annotated[str | None, _table('The decimal sign, "." or ",", where a file leaves doubt.')] = None
+    header_row: Annotated[int | None, _table("The row of the header; 0 if there is none.", metavar="N")] = (
+        None
+    )
+    range: Annotated[str | None, _table("Read only these cells.", metavar="A12:H30")] = None
+    hidden: Annotated[str | None, _table("Hidden and filtered rows: skip, or keep.")] = None
 
 
 @dataclass(frozen=True)
@@ -42,15 +72,35 @@ class Source(Limits, Reading):
         list[str] | None,
         _table("Say which column is which, as in nominal=Size. Repeatable.", metavar="ROLE=HEADER"),
     ] = None
+    general_tolerance: Annotated[
+        str | None, _table("For sizes with no tolerance: an ISO 2768 class (f, m, c or v), or a half-width.")
+    ] = None
+    set: Annotated[
+        list[str] | None,
+        _change(
+            "Change a parameter's or a KPC's key, as in spacer.tol=0.1. Repeatable.", metavar="NAME.KEY=VALUE"
+        ),
+    ] = None
+    shift_sigma: Annotated[
+        str | None,
+        _change("Move every mean, or a named one, by this many of its own σ. Repeatable.", metavar=_BY_NAME),
+    ] = None
 
 
 @dataclass(frozen=True)
 class GoalOptions:
-    min_cpm: Annotated[float | None, _goal("For the worst KPC.")] = None
-    min_cpk: Annotated[float | None, _goal("For the worst KPC.")] = None
-    min_yield: Annotated[float | None, _goal("Joint yield, as a fraction.")] = None
-    max_std: Annotated[float | None, _goal("For every KPC.")] = None
+    min_cpm: Annotated[str | None, _goal("For every KPC, or a named one. Repeatable.", metavar=_BY_NAME)] = (
+        None
+    )
+    min_cpk: Annotated[str | None, _goal("Likewise, as in gap=1.67.", metavar=_BY_NAME)] = None
+    min_yield: Annotated[
+        str | None, _goal("The joint yield as a fraction, or a named KPC's own.", metavar=_BY_NAME)
+    ] = None
+    max_std: Annotated[str | None, _goal("For every KPC, or a named one.", metavar=_BY_NAME)] = None
     max_cost: Annotated[float | None, _goal("Alone: the best quality that this buys.")] = None
+    reject_cost: Annotated[
+        str | None, _change("What a rejected assembly costs; implies --include-loss.", metavar=_BY_NAME)
+    ] = None
     step: Annotated[float | None, _method("Round every free tolerance to a multiple of this.")] = None
 
 
@@ -71,6 +121,9 @@ class MethodOptions(Effort):
     ] = None
     level: Annotated[int | None, _method("Sparse grid: its level (2).")] = None
     growth: Annotated[str | None, _method("Sparse grid: exponential, odd or linear.")] = None
+    rule: Annotated[
+        str | None, _method("Sparse grid: nested, for nodes that each level shares with the last.")
+    ] = None
     levels: Annotated[
         list[str] | None,
         _method("Sparse grid: a lower level for one parameter. Repeatable.", metavar="NAME=LEVEL"),
@@ -93,6 +146,7 @@ class Running:
         Path | None, _runs("Keep runs in this file. Command and multibody models have one by default.")
     ] = None
     no_store: Annotated[bool, _runs("Use no run store.", "--no-store")] = False
+    no_recheck: Annotated[bool, _runs("Trust stored runs without running one again.", "--no-recheck")] = False
 
 
 @dataclass(frozen=True)
@@ -101,6 +155,13 @@ class Output:
     out: Annotated[
         Path | None, _output("Write the report, tables and plots into this folder.", metavar="DIR")
     ] = None
+
+
+@dataclass(frozen=True)
+class Guarded(Output):
+    """With the files that the report must leave alone."""
+
+    inputs: tuple[Path, ...] = ()
 
 
 def _enough(samples: int | None) -> int | None:
@@ -112,7 +173,9 @@ def _enough(samples: int | None) -> int | None:
 
 DryRun = Annotated[bool, _runs("Show the number of runs and the first deck, and run nothing.", "--dry-run")]
 AllowFailures = Annotated[bool, _runs("Carry on past failed runs, and mark the result.", "--allow-failures")]
-IncludeLoss = Annotated[bool, _method("Add the KPCs' Taguchi loss to the cost.", "--include-loss")]
+IncludeLoss = Annotated[
+    bool, _method("Add the KPCs' Taguchi loss and cost of rejects to the cost.", "--include-loss")
+]
 Check = Annotated[
     int | None,
     _output(

@@ -6,7 +6,9 @@ from typing import Any
 
 from pceq.errors import InputError, suggest
 from pceq.files.source import load_object
-from pceq.files.tables.numeric import read_columns, read_measurements
+from pceq.files.tables.measurements import read_measurements
+from pceq.files.tables.numeric import read_columns
+from pceq.files.tables.sheets import Reading
 from pceq.schema import Section, parse
 from pceq.study import costs
 from pceq.study.parameter import Parameter
@@ -51,11 +53,11 @@ class _Parameter(Section):
     tilt: Any = True
 
 
-class _Measured(Section):
+class _Measured(Reading):
     file: str
     column: str | None = None
-    sheet: str | int | None = None
-    decimal: str | None = None
+    where: dict[str, str | int | float] | None = None
+    by: str | None = None
 
 
 class _Quotes(Section):
@@ -68,10 +70,13 @@ class _Function(Section):
     function: str
 
 
-def read_parameter(name: str, table: Any, folder: Path) -> Parameter:
-    """`table` holds the keys of a Parameter, or is a bare number for a constant."""
+PARAMETER_KEYS = tuple(_Parameter.model_fields)
+
+
+def read_parameter(name: str, table: Any, folder: Path, notes: list[str]) -> Parameter:
+    """`table` holds the keys of a Parameter. `notes` gets the echo of any measurements that it reads."""
     place = f"parameters.{name}"
-    given = parse(_Parameter, {"nominal": table} if isinstance(table, int | float) else table, place)
+    given = parse(_Parameter, table, place)
     try:
         processes = [
             costs.Process(
@@ -86,7 +91,7 @@ def read_parameter(name: str, table: Any, folder: Path) -> Parameter:
         ]
         cost = None if given.cost is None else _cost(given.cost, folder, "cost")
         distribution = (
-            _distribution(given.distribution, folder)
+            _distribution(given.distribution, folder, notes)
             if isinstance(given.distribution, dict)
             else given.distribution
         )
@@ -113,7 +118,8 @@ def _cost(table: dict[str, Any], folder: Path, place: str) -> costs.Cost:
     for key in sorted(keys.keys() - names.keys()):
         raise InputError(f"{place}.{key}: unknown key for a {kind} cost; {suggest(key, names)}")
     for key in (key for key, default in names.items() if default is MISSING and key not in keys):
-        raise InputError(f"{place}.{key}: missing; the curve is {curve.__doc__}")
+        formula = curve.__doc__.partition("\n")[0].removeprefix("The price ")
+        raise InputError(f"{place}.{key}: missing; the curve is {formula}")
     return curve(**keys)
 
 
@@ -130,10 +136,12 @@ def _quotes(given: _Quotes, folder: Path, place: str) -> list[Any]:
     return columns
 
 
-def _distribution(table: dict[str, Any], folder: Path) -> Any:
+def _distribution(table: dict[str, Any], folder: Path, notes: list[str]) -> Any:
     if "scipy" not in table:
         given = parse(_Measured, table, "distribution")
-        return read_measurements(folder / given.file, **given.model_dump(exclude={"file"})).values
+        measured = read_measurements(folder / given.file, **given.model_dump(exclude={"file"}))
+        notes += measured.notes
+        return measured.values
     import scipy.stats
 
     arguments = dict(table)

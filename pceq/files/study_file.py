@@ -11,11 +11,12 @@ from pydantic import Field
 
 from pceq.errors import InputError, suggest
 from pceq.files.models import MODEL_TYPES
-from pceq.files.parameter_table import read_parameter
+from pceq.files.models.stack import model_of, read_named_stack
+from pceq.files.overrides import Tables, apply_overrides
+from pceq.files.parameter_table import PARAMETER_KEYS, read_parameter
 from pceq.files.tables.stack import Stack, TableOptions, read_stack
 from pceq.files.text import read_text
 from pceq.models.base import Model
-from pceq.models.linear import Linear
 from pceq.schema import Section, parse
 from pceq.study.parameter import Parameter
 from pceq.study.requirements import KPC, Constraint, Goal, Objective
@@ -84,39 +85,46 @@ def load(
     sheet: str | int | None = None,
     columns: Mapping[str, str] | None = None,
     decimal: str | None = None,
+    header_row: int | None = None,
+    range: str | None = None,
+    hidden: str | None = None,
+    general_tolerance: str | float | None = None,
+    overrides: Mapping[str, Any] | None = None,
 ) -> Study:
-    """The study in a TOML file, or in a CSV, TSV or XLSX stack-up, whose one KPC is named "gap".
+    """The study in a TOML file, or in a stack-up sheet. A sheet's only KPC is named "gap".
 
-    `lsl`, `usl` and `target` set the limits of a study's only KPC. `sheet`, `columns` (role to header) and
-    `decimal` say how to read a stack-up; the study's `notes` echo how it was read.
+    Parameters
+    ----------
+    path
+        A study file, or a CSV, TSV, XLSX, XLS or ODS table. The study's `notes` echo how a table was read.
+    lsl, usl, target
+        Replace those of the study's only KPC.
+    sheet, columns, decimal, header_row, range, hidden, general_tolerance
+        How to read a table, as the flags of the same names. `columns` maps a role to a header or a letter.
+    overrides
+        Keys of parameters or KPCs to change, such as ``{"spacer.tol": 0.1}``. None removes a key.
+
+    Examples
+    --------
+    >>> _ = Path("stack.csv").write_text("part,nominal,tol\\ncase,80,0.3\\nhub,-79.5,0.2")
+    >>> load("stack.csv", lsl=0, overrides={"hub.tol": 0.1}).parameters[1].tol
+    0.1
     """
     path = Path(path)
+    options: dict[str, Any] = {
+        "sheet": sheet,
+        "columns": columns or None,
+        "decimal": decimal,
+        "header_row": header_row,
+    }
+    options |= {"range": range, "hidden": hidden, "general_tolerance": general_tolerance}
+    limits = {key: x for key, x in {"lsl": lsl, "usl": usl, "target": target}.items() if x is not None}
     if path.suffix.lower() in _TABLE_SUFFIXES:
-        stack = read_stack(path, sheet=sheet, columns=columns, decimal=decimal)
-        model = Linear(
-            [list(stack.sensitivities.values())], inputs=list(stack.sensitivities), outputs=["gap"]
-        )
-        parameters = _parameters(stack, {}, path.parent)
-        study = Study(
-            model, parameters, [KPC("gap")], name=path.stem, path=path.absolute(), notes=stack.notes
-        )
-    elif sheet is not None or columns or decimal:
-        raise InputError(
-            f"{path}: sheet, columns and decimal are for a table; in a study file, put them beside its table"
-        )
-    else:
-        study = _from_toml(path)
-    if lsl is None and usl is None and target is None:
-        return study
-    if len(study.kpcs) > 1:
-        raise InputError("lsl, usl and target: the study has several KPCs; set their limits in its file")
-    old = study.kpcs[0]
-    if target is None and old.target is not None and old.target != sum(old.limits) / 2:
-        target = old.target  # one that was stated stays; one that was the middle follows the limits
-    kpc = replace(
-        old, lsl=old.lsl if lsl is None else lsl, usl=old.usl if usl is None else usl, target=target
-    )
-    return replace(study, kpcs=[kpc])
+        stack = read_stack(path, stacked=True, **options)
+        return _study(path, _Study(), model_of(stack), stack, limits, overrides or {})
+    if given := [key for key, value in options.items() if value is not None]:
+        raise InputError(f"{path}: {given[0]} is for a table; in a study file, put it beside its table")
+    return _study(path, *_from_toml(path), limits, overrides or {})
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
@@ -140,33 +148,94 @@ def _read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: not valid TOML: {error}; {mend}") from None
 
 
-def _from_toml(path: Path) -> Study:
+def _from_toml(path: Path) -> tuple[_Study, Model | None, Stack]:
     content, folder = _read_toml(path), path.absolute().parent
     if isinstance(version := content.get("version"), int) and version > VERSION:
         raise InputError(f"{path}: written in the newer format {version}; upgrade pceq")
     given = parse(_Study, content)
-    model, stack = _model(given.model, folder), None
-    if given.model and given.model["type"] == "stack" and "table" in given.model:
+    keys = dict(given.model or {})
+    if keys.pop("type", None) == "stack" and "table" in keys and "sensitivities" not in keys:
         if given.table:
             raise InputError("table: the stack's own table gives the parameters; remove this section")
-        options = {key: value for key, value in given.model.items() if key in TableOptions.model_fields}
-        stack = read_stack(folder / given.model["table"], **options)
-    elif given.table:
-        stack = read_stack(
-            folder / given.table.file, stacked=False, **given.table.model_dump(exclude={"file"})
+        stack = read_named_stack(keys, folder)
+        return given, model_of(stack), stack
+    model = _model(given.model, folder)
+    if not given.table:
+        return given, model, Stack()
+    stack = read_stack(folder / given.table.file, stacked=False, **given.table.options_for(TableOptions))
+    return given, model, replace(stack, chains={})
+
+
+def _study(
+    path: Path,
+    given: _Study,
+    model: Model | None,
+    stack: Stack,
+    limits: dict[str, float],
+    overrides: Mapping[str, Any],
+) -> Study:
+    """What the sheet states, then the study file's keys over that, then the user's changes over both."""
+    notes, kpcs = list(stack.notes), _kpcs(given, stack)
+    if limits and len(kpcs) > 1:
+        raise InputError(
+            "lsl, usl and target: the study has several KPCs; set their limits in its file, "
+            f'or as in --set "{next(iter(kpcs))}.lsl=0"'
         )
+    for name, keys in kpcs.items():
+        _set_limits(keys, limits)
+        stated = stack.chains[name].stated if name in stack.chains else {}
+        if replaced := [
+            key for key in ("lsl", "usl", "target") if key in stated and stated[key] != keys.get(key)
+        ]:
+            notes.append(f"What is given replaces the sheet's {' and '.join(replaced)} of {name}.")
+    changes: dict[str, Any] = {name: {} for name in stack.parameters}
+    changes |= {
+        name: {"nominal": x} if isinstance(x, int | float) else x for name, x in given.parameters.items()
+    }
+    tables = {name: stack.parameters.get(name, {}) | x for name, x in changes.items() if isinstance(x, dict)}
+    sections = {"parameters": tables, "kpcs": kpcs}
+    notes += apply_overrides(
+        overrides, sections, {"parameters": PARAMETER_KEYS, "kpcs": tuple(_KPC.model_fields)}
+    )
     return Study(
         model,
-        _parameters(stack, given.parameters, folder),
-        [KPC(name, **vars(table)) for name, table in given.kpcs.items()],
-        None if given.goal is None else Goal(**vars(given.goal)),
+        _parameters(stack, changes | tables, path.absolute().parent, notes),
+        [KPC(name, **vars(parse(_KPC, keys, f"kpcs.{name}"))) for name, keys in kpcs.items()],
+        _sheets_goal(stack, kpcs) if given.goal is None else Goal(**vars(given.goal)),
         correlations={(a, b): value for a, row in given.correlations.items() for b, value in row.items()},
         objectives=[Objective(name, **vars(table)) for name, table in given.objectives.items()],
         constraints=[Constraint(name, **vars(table)) for name, table in given.constraints.items()],
         name=given.name or path.stem,
         path=path.absolute(),
-        notes=stack.notes if stack else (),
+        notes=notes,
     )
+
+
+def _kpcs(given: _Study, stack: Stack) -> Tables:
+    kpcs = {}
+    for name in given.kpcs or stack.chains:
+        own = given.kpcs[name].model_dump(exclude_unset=True) if given.kpcs else {}
+        stated = stack.chains[name].stated if name in stack.chains and "expression" not in own else {}
+        kpcs[name] = {key: value for key, value in stated.items() if key in _KPC.model_fields} | own
+    return kpcs
+
+
+def _set_limits(keys: dict[str, Any], limits: dict[str, float]) -> None:
+    """A stated target stays, unless it was the middle: then it follows the limits."""
+    low, high = keys.get("lsl"), keys.get("usl")
+    if limits and isinstance(low, int | float) and isinstance(high, int | float):
+        keys["target"] = None if keys.get("target") == (low + high) / 2 else keys.get("target")
+    keys |= limits
+
+
+def _sheets_goal(stack: Stack, kpcs: Tables) -> Goal | None:
+    levels: dict[str, Any] = {}
+    for name in filter(stack.chains.__contains__, kpcs):
+        for key in stack.chains[name].stated.keys() & _Goal.model_fields.keys():
+            levels.setdefault(key, {})[name] = stack.chains[name].stated[key]
+    if len(kpcs) == 1:
+        levels = {key: table.popitem()[1] for key, table in levels.items()}
+    return Goal(**levels) if levels else None
 
 
 def _model(table: dict[str, Any] | None, folder: Path) -> Model | None:
@@ -180,17 +249,20 @@ def _model(table: dict[str, Any] | None, folder: Path) -> Model | None:
     return reader.read({key: value for key, value in table.items() if key != "type"}, folder)
 
 
-def _parameters(stack: Stack | None, stated: dict[str, Any], folder: Path) -> list[Parameter]:
-    """A table's parameters, with the study file's keys laid over them, then the file's own."""
-    parameters, rows = [], stack.parameters if stack else {}
-    for name in rows | stated:
-        keys = stated.get(name, {})
+def _parameters(stack: Stack, tables: dict[str, Any], folder: Path, notes: list[str]) -> list[Parameter]:
+    parameters = []
+    for name, keys in tables.items():
+        row = stack.parameters.get(name)
+        if row and name in stack.grades and isinstance(keys, dict) and keys.get("tol") == row["tol"]:
+            moves = keys.get("nominal") != row["nominal"] or keys.keys() & {
+                "nominal_range",
+                "allowed_nominals",
+            }
+            keys = keys | {"tol": stack.grades[name]} if moves else keys
         try:
-            parameters.append(
-                read_parameter(name, rows.get(name, {}) | keys if isinstance(keys, dict) else keys, folder)
-            )
+            parameters.append(read_parameter(name, keys, folder, notes))
         except InputError as error:
-            if stack and name in rows:
+            if row:
                 raise InputError(f"{stack.places[name]}: {error}") from None
             raise
     return parameters

@@ -1,6 +1,7 @@
 """Process capability from measured values."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,16 +9,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pceq.arrays import Array
-from pceq.errors import InputError
+from pceq.errors import InputError, suggest
 from pceq.quality import indices
+from pceq.quality.control import ControlChart, control_charts
 from pceq.quality.intervals import SHARES, Interval, chi_interval, cnpk_interval, cpk_interval, cpm_interval
 from pceq.quality.normality import FEWEST, BoxCox, Normality, box_cox, check_normality, is_skewed
-from pceq.quality.within import Spread, moving_range, pooled
+from pceq.quality.outliers import wild_values
+from pceq.quality.within import Spread, averaged, moving_range, pooled
 from pceq.result import Result
 
 _INDICES = ("cp", "cpk", "cpm", "pp", "ppk", "cnpk")
 _TAIL_SAMPLE = 740  # values, before one is expected beyond each of Cnpk's outer points
 _LARGEST = 1e100
+_ESTIMATORS = ("pooled", "range", "s")
+_FEWEST_POINTS = 3  # on a control chart: two points cannot tell which of them is out
+_NAMED = 10  # values or subgroups in one warning
 
 
 @dataclass(frozen=True, repr=False)
@@ -26,6 +32,8 @@ class Capability(Result):
 
     An index that the limits or the data do not define is None, and so is its entry in `intervals`.
     An end of an interval is None where the data cannot bound it. `outside` counts values beyond a limit.
+    `control_charts` holds the chart of location and that of spread, or nothing if σ within is 0 or there
+    are only two subgroups; `in_control` is then None.
     """
 
     n: int
@@ -48,12 +56,36 @@ class Capability(Result):
     normality: Normality | None
     box_cox: BoxCox | None
     warnings: tuple[str, ...]
+    name: str
+    in_control: bool | None
+    control_charts: tuple[ControlChart, ...] = field(compare=False)
     values: Array = field(compare=False)
+    #: Each value's subgroup, numbered from 0 in the order made.
+    groups: Array = field(compare=False)
 
     keys = (
         *("n", "mean", "std_within", "std_overall", "within_estimator", "lsl", "usl", "target", "outside"),
         *(*_INDICES, "confidence", "intervals", "normality", "box_cox", "warnings"),
+        *("name", "in_control", "control_charts"),
     )
+
+
+@dataclass(frozen=True, repr=False)
+class Capabilities(Result):
+    """The features of one file, each taken apart."""
+
+    features: dict[str, Capability]
+
+    keys = ("features", "warnings")
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Each once, with the features that it applies to."""
+        names: dict[str, list[str]] = {}
+        for name, feature in self.features.items():
+            for warning in feature.warnings:
+                names.setdefault(warning, []).append(name)
+        return tuple(f"{_some(applies)}: {warning}" for warning, applies in names.items())
 
 
 def capability(
@@ -64,37 +96,70 @@ def capability(
     target: float | None = None,
     subgroups: ArrayLike | None = None,
     confidence: float = 0.95,
+    within: str = "pooled",
+    places: Sequence[str] | None = None,
+    name: str = "",
 ) -> Capability:
-    """Capability indices of (n,) values in the order made, with two-sided confidence intervals.
+    """Capability indices with two-sided confidence intervals, and control charts.
 
-    `subgroups` is a label for each value, or a count of consecutive values. Without it, σ within comes
-    from the moving range. `target` defaults to the middle of the limits.
+    Parameters
+    ----------
+    values
+        (n,) measurements, in the order made.
+    lsl, usl, target
+        The limits. `target` defaults to their middle.
+    subgroups
+        A label for each value, or a count of consecutive values. Without it, σ within comes from the
+        moving range.
+    confidence
+        Of the intervals.
+    within
+        σ within subgroups: "pooled", "range" (mean range / d2) or "s" (mean standard deviation / c4).
+    places, name
+        What to call each value in a warning, such as "row 11", and what to call the feature in a report.
+
+    Examples
+    --------
+    >>> round(capability([1, 3, 2, 4], lsl=-5, usl=10, subgroups=2, within="range").std_within, 3)
+    1.772
     """
     data = _values(values)
     low, high, target = _limits(lsl, usl, target)
     if not 0 < confidence < 1:
         raise InputError(f"confidence: {confidence!r} is not between 0 and 1; write 0.95 for 95%")
-    within = _within(data, subgroups)
+    places = [f"value {k + 1}" for k in range(len(data))] if places is None else list(map(str, places))
+    if len(places) != len(data):
+        raise InputError(f"places: give one for each of the {len(data)} values")
+    groups, labels = _groups(data, subgroups)
+    labels = places if len(labels) == len(data) else labels
+    spread = _within(data, groups, within)
     n, varies = len(data), bool(np.ptp(data) > 1e-14 * np.abs(data).max() and data.std() > 0)
     mean, std = (float(data.mean()), float(data.std(ddof=1))) if varies else (float(data[0]), 0.0)
     if not varies:
-        within = within._replace(std=0.0, chi=0.0)
+        spread = spread._replace(std=0.0, chi=0.0)
     overall = Spread(std, std, n - 1, "")
-    found = _estimates(data, within, overall, (low, high), target, confidence) if varies else {}
+    found = _estimates(data, spread, overall, (low, high), target, confidence) if varies else {}
     found = {name: pair for name, pair in found.items() if math.isfinite(pair[0])}
     normality = check_normality(data) if varies and n >= FEWEST else None
     skewed = bool(normality and not normality.normal and is_skewed(data))
     transformed = box_cox(data, low, high) if skewed and data.min() > 0 else None
     estimates: dict[str, Any] = {name: found[name][0] if name in found else None for name in _INDICES}
     bounded = {name: (_finite(ends[0]), _finite(ends[1])) for name, (_, ends) in found.items()}
-    warnings = _sample_warnings(data, within, std, "cnpk" in found)
+    charts = control_charts(data, groups, labels) if spread.std and len(labels) >= _FEWEST_POINTS else ()
+    wild = _wild_warnings(data, places)
+    warnings = [*wild, *_control_warnings(charts, len(data), bool(wild))]
+    warnings += _sample_warnings(data, spread, std, "cnpk" in found, bool(wild))
     return Capability(
         values=data,
+        groups=groups,
+        name=name,
+        control_charts=charts,
+        in_control=all(chart.in_control for chart in charts) if charts else None,
         n=n,
         mean=mean,
-        std_within=within.std,
+        std_within=spread.std,
         std_overall=std,
-        within_estimator=within.estimator,
+        within_estimator=spread.estimator,
         lsl=_finite(low),
         usl=_finite(high),
         target=target,
@@ -104,7 +169,7 @@ def capability(
         intervals={name: bounded.get(name) for name in _INDICES},
         normality=normality,
         box_cox=transformed,
-        warnings=(*warnings, *_shape_warnings(normality, skewed, transformed)),
+        warnings=(*warnings, *_shape_warnings(None if wild else normality, skewed, transformed)),
     )
 
 
@@ -140,17 +205,29 @@ def _limits(lsl: float | None, usl: float | None, target: float | None) -> tuple
     return low, high, target
 
 
-def _within(data: Array, subgroups: ArrayLike | None) -> Spread:
+def _groups(data: Array, subgroups: ArrayLike | None) -> tuple[Array, list[str]]:
+    """Each value's subgroup, numbered in order of appearance, and each subgroup's label."""
     labels = np.asarray(1 if subgroups is None else subgroups)
     if labels.ndim == 0 and labels.dtype.kind in "iu" and labels > 0:
-        labels = np.arange(len(data)) // int(labels)
+        labels = np.arange(len(data)) // int(labels) + 1
     if labels.shape != data.shape:
         raise InputError(f"subgroups: give a label for each of the {len(data)} values, or a size from 1 up")
     for index, label in enumerate(labels.tolist()):
         if label is None or label != label:
             raise InputError(f"subgroups: value {index + 1} has no label; give it one")
-    names, groups = np.unique(labels.astype(str) if labels.dtype == object else labels, return_inverse=True)
-    return moving_range(data) if len(names) == len(data) else pooled(data, groups)
+    numbers: dict[str, int] = {}
+    groups = np.array([numbers.setdefault(str(label), len(numbers)) for label in labels.tolist()])
+    return groups, list(numbers)
+
+
+def _within(data: Array, groups: Array, estimator: str) -> Spread:
+    if estimator not in _ESTIMATORS:
+        raise InputError(f"within: unknown {estimator!r}; {suggest(estimator, _ESTIMATORS)}")
+    if groups.max() + 1 == len(data):
+        if estimator == "s":
+            raise InputError("within: a mean s needs subgroups; give them, or leave this option out")
+        return moving_range(data)
+    return pooled(data, groups) if estimator == "pooled" else averaged(data, groups, estimator == "range")
 
 
 def _estimates(
@@ -176,7 +253,33 @@ def _estimates(
     return found
 
 
-def _sample_warnings(data: Array, within: Spread, std: float, has_cnpk: bool) -> list[str]:
+def _some(names: Sequence[str]) -> str:
+    return ", ".join(names[:_NAMED]) + f" and {len(names) - _NAMED:,} more" * (len(names) > _NAMED)
+
+
+def _wild_warnings(data: Array, places: list[str]) -> list[str]:
+    wild = [f"{places[k]} ({data[k]:.10g})" for k in wild_values(data)]
+    return [
+        f"Far from all other values: {_some(wild)}. Every figure counts {'them' if wild[1:] else 'it'}; "
+        "look for a slip of typing, of units or of the gauge."
+    ] * bool(wild)
+
+
+def _control_warnings(charts: Sequence[ControlChart], count: int, explained: bool) -> list[str]:
+    """A wild value is out of control too, and has its own warning."""
+    if explained or all(chart.in_control for chart in charts):
+        return []
+    kind = "" if len(charts[0].points) == count else "subgroup "
+    beyond = [
+        f"{kind}{_some(out)} on the {chart.name} chart" for chart in charts if (out := chart.out_of_control)
+    ]
+    return [
+        f"The process is not in control ({'; '.join(beyond)}), so the indices may not hold for later parts. "
+        "Find the cause first."
+    ]
+
+
+def _sample_warnings(data: Array, within: Spread, std: float, has_cnpk: bool, wild: bool) -> list[str]:
     n, distinct = len(data), len(np.unique(data))
     if not std:
         return ["All the values are equal, so there are no indices. Measure with a finer gauge."]
@@ -188,7 +291,7 @@ def _sample_warnings(data: Array, within: Spread, std: float, has_cnpk: bool) ->
         warnings.append(f"Only {distinct} different values occur: the gauge may be too coarse.")
     if not within.std:
         warnings.append("The values within each subgroup are equal, so there is no Cp or Cpk.")
-    elif n >= 10 and std > within.std * max(1.2, chi_interval(1, within.df, 0.99)[1]):
+    elif n >= 10 and not wild and std > within.std * max(1.2, chi_interval(1, within.df, 0.99)[1]):
         warnings.append(
             f"σ overall is {std / within.std:.2g} times σ within: the process drifts, or the values are "
             "sorted. Cp and Cpk flatter it; go by Pp and Ppk."

@@ -1,10 +1,15 @@
 """The document of measured data."""
 
+from dataclasses import replace
 from functools import partial
 
-from pceq.quality.capability import Capability
+from pceq.quality.capability import Capabilities, Capability
 from pceq.report import plots
 from pceq.report.document import Document, Plot, Table, beside, exact, index, shown, span
+from pceq.report.sixpack import sixpack
+
+_LISTED = 20  # points beyond the control limits
+_PLOTTED = 12  # features
 
 
 def of_capability(result: Capability, check: None) -> Document:
@@ -33,6 +38,12 @@ def of_capability(result: Capability, check: None) -> Document:
             f"After a Box–Cox power of {fit.power:.2f}: "
             f"Pp {shown(index(fit.pp))}, Ppk {shown(index(fit.ppk))}."
         )
+    if result.in_control is not None:
+        charts = " and ".join(chart.name for chart in result.control_charts)
+        verdict.insert(
+            1,
+            f"The {charts} charts show a process that is {'in' if result.in_control else 'not in'} control.",
+        )
     spread = [
         ["within", result.std_within, result.within_estimator],
         ["overall", result.std_overall, "sample standard deviation"],
@@ -51,10 +62,54 @@ def of_capability(result: Capability, check: None) -> Document:
             "Measured values",
             partial(
                 plots.histogram,
-                name="value",
+                name=result.name or "value",
                 samples=result.values,
                 limits={"LSL": result.lsl, "target": result.target, "USL": result.usl},
             ),
         ),
     ]
-    return Document("Process capability", verdict, parts=parts)
+    if result.control_charts:
+        parts.append(_control_table(result))
+        parts.append(Plot("sixpack", "Capability in six panels", partial(sixpack, result=result)))
+    title = f"Process capability of {result.name}" if result.name else "Process capability"
+    return Document(title, verdict, "bad" if result.in_control is False else "plain", parts)
+
+
+def _control_table(result: Capability) -> Table:
+    rows = []
+    for chart in result.control_charts:
+        out = chart.out_of_control
+        named = ", ".join(out[:_LISTED]) + f" and {len(out) - _LISTED:,} more" * (len(out) > _LISTED)
+        lines = (beside(line, result.std_within) for line in (chart.lcl, chart.cl, chart.ucl))
+        rows.append([chart.name, *lines, named or "none"])
+    by_chance = result.in_control and any(chart.out_of_control for chart in result.control_charts)
+    note = "So few points beyond these limits can occur by chance." if by_chance else ""
+    return Table("Control charts", ["chart", "LCL", "centre", "UCL", "beyond the limits"], rows, note)
+
+
+def of_capabilities(result: Capabilities, check: None) -> Document:
+    """A line for each feature, and the six panels of the least capable ones."""
+    rows = [
+        [
+            name,
+            one.n,
+            beside(one.mean, one.std_overall),
+            one.std_within,
+            one.std_overall,
+            *map(exact, (one.lsl, one.usl)),
+            *map(index, (one.cp, one.cpk, one.pp, one.ppk)),
+            span(one.intervals["ppk"], index),
+            one.in_control,
+        ]
+        for name, one in result.features.items()
+    ]
+    header = ["feature", "n", "mean", "σ within", "σ overall", "LSL", "USL", "Cp", "Cpk", "Pp", "Ppk"]
+    parts: list[Table | Plot] = [Table("Capability", [*header, "Ppk's interval", "in control"], rows)]
+    ranked = sorted(result.features.values(), key=lambda one: (one.ppk is None, one.ppk))
+    for number, one in enumerate([one for one in ranked if one.control_charts][:_PLOTTED], 1):
+        parts.append(replace(_control_table(one), title=f"Control charts of {one.name}", brief=0))
+        parts.append(Plot(f"sixpack_{number}", one.name, partial(sixpack, result=one)))
+    verdict = f"{len(rows):,} features, each taken apart."
+    if ranked[0].ppk is not None:
+        verdict += f" The least capable is {ranked[0].name}, with Ppk {shown(index(ranked[0].ppk))}."
+    return Document("Process capability", [verdict], parts=parts)

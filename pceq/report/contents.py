@@ -9,7 +9,7 @@ from pceq.analysis.analyze import Analysis
 from pceq.analysis.kpc_result import KPCResult
 from pceq.analysis.validate import Validation
 from pceq.errors import InputError
-from pceq.quality.capability import Capability
+from pceq.quality.capability import Capabilities, Capability
 from pceq.report import analyses, capability, designs, tables
 from pceq.report.assembly import add_assembly
 from pceq.report.document import Document
@@ -26,6 +26,7 @@ _WRITERS: dict[type, Callable[[Any, Any], Document]] = {
     Validation: analyses.of_validation,
     Ranking: analyses.of_ranking,
     Capability: capability.of_capability,
+    Capabilities: capability.of_capabilities,
     Design: designs.of_design,
     Allocation: designs.of_allocation,
     AllocatorComparison: designs.of_allocators,

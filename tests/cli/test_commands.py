@@ -127,7 +127,7 @@ def test_out_writes_the_front_its_plots_and_its_check(cli):
         ("optimize study.toml --per-candidate --dry-run", 0, "at most 1,500"),
         ("optimize study.toml --per-candidate --validate 200 --dry-run", 0, "at most 1,700"),
         ("allocate study.toml --min-cpk 50", 1, "held back by a"),
-        ("allocate study.toml --method multi-1", 0, "does not meet the goal"),
+        ("allocate study.toml --method multi-1", 1, "does not meet the goal"),
         (
             "allocate shaft.csv --lsl 0 --usl 0.8 --min-yield 0.99 --method all",
             0,

@@ -193,7 +193,7 @@ def test_mapped_columns(tmp_path):
         ("nominal,tol,min,max\n40,0.1,0.01,0.2", {"tol": 0.1, "tol_range": [0.01, 0.2]}),
         ("nominal,tol,min,max\n40,0.1,39.9,40.1", {"tol": 0.1}),
         ("nominal,tol,tol range\n40,0.1,0.01-0.2", {"tol": 0.1, "tol_range": [0.01, 0.2]}),
-        ("nominal (mm),tol,unit\n1.5748031496063,0.01,in", {"tol": 0.254}),
+        ("nominal (mm),tol,unit\n1.5748031496063,0.01,in", {"tol": 0.254, "unit": "mm"}),
         (
             "nominal,tol,cost\n40,0.5,$6",
             {"tol": 0.5, "cost": {"type": "reciprocal_power", "a": 3, "k": 1, "fixed": 0}},
@@ -225,7 +225,7 @@ def test_columns(tmp_path, text, expected):
         ("nominal,tol,dir\n4,0.1,sideways", "C2: 'sideways' is not a direction"),
         ("name,nominal,tol,dir\na,4,0.1,1\nb,4,0.1,", "D3: the empty cell is not a direction"),
         ("name,nominal,tol,dir\na,4,0.1,1\nb,,,1", "row 3: 'b' has a direction but no size"),
-        ("name,nominal,tol\na,,0.1", "B2: the empty cell gives no nominal"),
+        ("name,nominal,tol,dir\na,,0.1,+", "B2: the empty cell gives no nominal"),
         ("nominal,tol,tolerance\n4,1,2", "choose with --column tol=B"),
         ("nominal,tol,sigma\n40,0.1,3", "or a sigma level"),
         ("nominal,tol,cost a,cost b\n40,0.1,3,2", "--column cost_k=D"),

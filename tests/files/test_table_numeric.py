@@ -4,7 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pceq.errors import InputError
-from pceq.files.tables.numeric import read_columns, read_measurements
+from pceq.files.tables.measurements import read_measurements
+from pceq.files.tables.numeric import read_columns
 
 
 def write(folder, text):
@@ -50,12 +51,10 @@ def test_subgroups(tmp_path):
     [
         ("a,b\n1.5,2.5\n", {}, "'a', 'b' may each be the measurements; choose one with --column"),
         ("bore\n1.5\n", {"column": "bor"}, "did you mean 'bore'"),
-        ("bore\n1.5\nn/a\n2.5\n", {}, "A3: 'n/a' is not a number"),
-        ("bore\nn/a\n1.5\n2.5\n", {}, "A2: 'n/a' is not a number"),
+        ("bore\n1.5\n#DIV/0!\n2.5\n", {}, "A3: '#DIV/0!' is not a number"),
+        ("bore\n<0.1\n1.5\n2.5\n", {}, "A2: '<0.1' is not a number"),
         ("bore\nbroken\n1.5\n2.5\n", {"column": "bore"}, "A2: 'broken' is not a number"),
         ("1.5x\n1.5\n2.5\n", {}, "A1: '1.5x' is not a number"),
-        ("id,bore\n1,1.5\n2,\n3,2.5\n", {}, "B3: the empty cell"),
-        ("bore\n1.5\nNaN\n", {}, "A3: 'NaN'"),
         ("10,5\n10,7\n", {}, "one number or two columns"),
         ("bore\n74,030\n74,002\n", {}, "may hold 74.030 or 74030"),
         ("bore\n1.5\n2,5\n", {}, "row 3: 2 cells under a header of 1"),

@@ -7,17 +7,16 @@ from pydantic import FiniteFloat
 
 from pceq.errors import InputError, suggest
 from pceq.files.tables.matrix import read_matrix
+from pceq.files.tables.sheets import Reading
 from pceq.models.linear import Linear
-from pceq.schema import Section, parse
+from pceq.schema import parse
 
 
-class _Table(Section):
+class _Table(Reading):
     matrix: str | list[list[float]]
     inputs: list[str] | None = None
     outputs: list[str] | None = None
     offset: FiniteFloat | list[FiniteFloat] | dict[str, FiniteFloat] = 0.0
-    sheet: str | int | None = None
-    decimal: str | None = None
 
 
 def read(table: dict[str, Any], folder: Path) -> Linear:
@@ -25,9 +24,9 @@ def read(table: dict[str, Any], folder: Path) -> Linear:
     if isinstance(given.matrix, str):
         for key in sorted(given.model_fields_set & {"inputs", "outputs"}):
             raise InputError(f"model.{key}: the matrix file names them; remove this key")
-        outputs, inputs, matrix = read_matrix(folder / given.matrix, sheet=given.sheet, decimal=given.decimal)
+        outputs, inputs, matrix = read_matrix(folder / given.matrix, **given.options_for(Reading))
         return Linear(matrix, inputs=inputs, outputs=outputs, offset=_offsets(given, outputs))
-    for key in sorted(given.model_fields_set & {"sheet", "decimal"}):
+    for key in sorted(given.model_fields_set & set(Reading.model_fields)):
         raise InputError(f"model.{key}: this is for a matrix in a file; remove this key")
     if not given.inputs:
         raise InputError("model.inputs: missing; list a parameter for each column of the matrix")

@@ -1,18 +1,26 @@
 """Each part's nominal and tolerance band, from whichever cells state them."""
 
 import math
+import re
 from dataclasses import dataclass
 
 from pceq.errors import InputError
-from pceq.files.tables.cells import Row, listed, quoted
+from pceq.files.tables.cells import WARNING, Row, listed, quoted
+from pceq.files.tables.general import General, class_in, iso_2768
 from pceq.files.tables.notation import Dimension, Pair, are_limits
 from pceq.files.tables.numbers import difference, plain
 from pceq.files.tables.pairs import lower_sign
 from pceq.files.tables.table import Table
-from pceq.files.tables.units import MILLIMETRES, UNITS, factor, scaled
+from pceq.files.tables.units import MILLIMETRES, factor, scaled, unit_named
+from pceq.files.tables.vocabulary import FLOATS, ZONES
 from pceq.study import iso286
 
 _TOLERANCES = ("tol", "band", "plus", "upper", "lower", "minus", "min", "max", "sigma")
+#: Names of contributors that have no size.
+SIZELESS = re.compile(
+    r"(?i)posit|profil|flat|run-?out|parallel|perpendic|square|concentr|coax|straight|symmetr|bonus|shift|"
+    r"float|play|clearance|backlash|wear|form|zone|eccentr|misalign|tilt|spiel|lauf|ebenheit|versatz|gd&t"
+)
 
 
 @dataclass(frozen=True)
@@ -22,6 +30,8 @@ class Size:
     nominal: float
     unit: str | None
     scale: float
+    #: Whether the row itself names its unit.
+    own_unit: bool = False
 
 
 @dataclass(frozen=True)
@@ -30,6 +40,8 @@ class Band:
 
     size: Size
     deviations: Pair | None
+    #: "H7" or "5%", where the tolerance follows the nominal.
+    grade: str = ""
 
 
 def read_bands(table: Table, rows: list[Row]) -> list[Band]:
@@ -55,8 +67,50 @@ def read_bands(table: Table, rows: list[Row]) -> list[Band]:
             if sign * pair[0] > pair[1]:
                 raise table.cell(row, low).error("is above the upper deviation; swap them, or correct a sign")
             stated[high] = (sign * pair[0] + 0.0, pair[1])
-        bands.append(Band(size, _agreed(table, row, stated)))
+        deviations = _agreed(table, row, stated) or _unstated(table, row, size)
+        bands.append(Band(size, deviations, _grade(table, row, size) if len(stated) == 1 else ""))
     return bands
+
+
+def _grade(table: Table, row: Row, size: Size) -> str:
+    for role in ("nominal", "tol"):
+        text = table.text(row, role)
+        if text and not class_in(text) and not table.callout(row, role):
+            found = _dimension(table, row, role)
+            if found.fit and size.scale == 1:
+                return f"{found.fit[0]}{found.fit[1]}"
+            if found.percent and found.deviations and found.deviations[0] == -found.deviations[1]:
+                return f"{found.deviations[1]:.10f}".rstrip("0").rstrip(".") + "%"
+    return ""
+
+
+def _unstated(table: Table, row: Row, size: Size) -> Pair | None:
+    """The band of a row with no tolerance: none beside a zone, as for a basic size, or the general one."""
+    if table.text(row, "sigma"):
+        return None
+    if any(table.text(row, role) for role in ZONES + FLOATS):
+        if size.nominal:
+            table.note("a size with a zone and no tolerance is exact.", row)
+        return 0.0, 0.0
+    if len(table.general) > 1:
+        raise InputError(
+            f"{table.sheet.place(row)}: no tolerance, and the sheet names {listed(table.general)}; "
+            "choose with --general-tolerance"
+        )
+    return _general(table, row, size, table.general[0]) if table.general else None
+
+
+def _general(table: Table, row: Row, size: Size, general: General) -> Pair:
+    if isinstance(general.rule, str):
+        millimetres = MILLIMETRES.get(size.unit or "mm", math.nan)
+        half = iso_2768(abs(size.nominal) * millimetres, general.rule)
+        if half is None:
+            raise table.cell(row, "nominal").error(f"has no tolerance by {general}; write one")
+        half = scaled(half, 1 / millimetres)
+    else:
+        half = scaled(general.rule, 1 / size.scale)
+    table.note(f"the general tolerance applies: {general}.", row)
+    return -half, half
 
 
 def length(table: Table, row: Row, size: Size, role: str) -> float | None:
@@ -69,10 +123,10 @@ def length(table: Table, row: Row, size: Size, role: str) -> float | None:
         value = found.deviations[1] * (-1 if plain(table.text(row, role)).startswith("-") else 1)
     elif value is None or found.toleranced:
         raise table.cell(row, role).error("is not a single number; write one")
-    return scaled(value, _factor(table, row, size, role, found))
+    return scaled(value, unit_factor(table, row, size, role, found))
 
 
-def _factor(table: Table, row: Row, size: Size, role: str, found: Dimension) -> float:
+def unit_factor(table: Table, row: Row, size: Size, role: str, found: Dimension) -> float:
     unit = "%" if found.percent else found.unit or table.columns[role].unit
     if unit == "%":
         table.note("a percentage is of the nominal.", row)
@@ -93,26 +147,60 @@ def _dimension(table: Table, row: Row, role: str) -> Dimension:
 
 def _size(table: Table, row: Row) -> Size:
     role = next((role for role in ("nominal", "min", "tol") if table.text(row, role)), None)
-    found = _dimension(table, row, role) if role else Dimension()
-    if role is None or (
-        role != "min" and not found.ends and (found.size is None or (role == "tol" and not found.toleranced))
-    ):
-        cell = table.cell(row, "nominal" if "nominal" in table.columns else "min")
-        raise cell.error(
-            "gives no nominal size; write one (0 for a play or a form tolerance), or remove the row"
-        )
-    written = plain(table.text(row, "unit"))
-    common = table.columns[role].unit
-    unit = found.unit or UNITS.get(written.lower()) or common
+    found = Dimension()
+    if role and not table.callout(row, role) and not class_in(table.text(row, role)):
+        found = _dimension(table, row, role)
+    if role != "min" and not found.ends and (found.size is None or (role == "tol" and not found.toleranced)):
+        _check_sizeless(table, row)
+        role, found = "nominal" if "nominal" in table.columns else "min", Dimension()
+    elif table.subtracts(row) and re.search("[1-9]", row.text(table.columns["nominal"].position)):
+        raise table.cell(row, "nominal").error("stands beside a size that adds; give each a row of its own")
+    common = table.columns[role or "nominal"].unit
+    own = found.unit or unit_named(plain(table.text(row, "unit"))) or _unit_in(table.text(row, "name"))
+    unit = own or common or _kind_of_tolerance(table, row)
     scale = 1.0
     if unit != common and unit in MILLIMETRES and common in MILLIMETRES:
         table.note(f"converted from {unit} to {common}.", row)
         scale = factor(unit, common)
     ends = _pair(table, row, Size(0.0, unit, scale), ("min", "max")) if role == "min" else found.ends
     if ends is None:
-        return Size(found.size or 0.0, unit, scale)
+        return Size(found.size or 0.0, unit, scale, bool(own))
     table.note("the nominal is the middle of the limits.", row)
-    return Size(difference(ends[0], -ends[1]) / 2, unit, scale)
+    return Size(difference(ends[0], -ends[1]) / 2, unit, scale, bool(own))
+
+
+def _kind_of_tolerance(table: Table, row: Row) -> str | None:
+    """A size with no unit is an angle if its tolerance is one."""
+    for role in ("tol", "plus", "upper"):
+        if text := table.text(row, role):
+            unit = getattr(text, "unit", "") or unit_named(re.sub(r"^.*[0-9]", "", text[:60]))
+            if (unit := unit or table.columns[role].unit) in ("deg", "rad"):
+                return unit
+    return None
+
+
+def _unit_in(name: str) -> str | None:
+    """As in "Modulus (MPa)". One letter is likelier to be a symbol, as in "Width (W)"."""
+    found = re.search(r"[(\[]([^()\[\]]{2,8}|°)[)\]]$", name)
+    return unit_named(found[1]) if found and not (found[1].isupper() and found[1].isalpha()) else None
+
+
+def _check_sizeless(table: Table, row: Row) -> None:
+    """A row with only a tolerance varies round zero, unless its size looks forgotten."""
+    zoned = any(table.callout(row, role) for role in ("nominal", "tol"))
+    zoned |= any(table.text(row, role) for role in ZONES + FLOATS) and not table.text(row, "tol")
+    plainly = zoned or bool(SIZELESS.search(table.text(row, "name") + " " + table.text(row, "description")))
+    directed = table.text(row, "direction") or table.text(row, "sensitivity")
+    if not table.stacked or (directed and not plainly):
+        raise table.cell(row, "nominal" if "nominal" in table.columns else "min").error(
+            "gives no nominal size; write one (0 for a play or a form tolerance), or remove the row"
+        )
+    if not zoned:
+        table.note(
+            WARNING * (not plainly) + "there is no size, so it is 0. The tolerance is ±; for the full width "
+            "of a zone, write it like Ø0.4.",
+            row,
+        )
 
 
 def _pair(table: Table, row: Row, size: Size, roles: tuple[str, str]) -> Pair | None:
@@ -153,7 +241,12 @@ def _from_limits(limits: Pair, nominal: float, stacked: bool) -> Pair:
 
 
 def _written(table: Table, row: Row, size: Size, role: str) -> Pair | None:
-    cell, found = table.cell(row, role), _dimension(table, row, role)
+    cell = table.cell(row, role)
+    if role == "tol" and (letter := class_in(cell.text)):
+        return _general(table, row, size, General(letter, "the row's own cell"))
+    found = table.callout(row, role) or _dimension(table, row, role)
+    if found.zone:
+        table.note_zone(row, found)
     if found.remark:
         table.note(f"{quoted(cell.text)} {found.remark}.", row)
     if role == "tol" and found.toleranced and found.size is not None and abs(found.size) != abs(size.nominal):
@@ -170,7 +263,11 @@ def _written(table: Table, row: Row, size: Size, role: str) -> Pair | None:
     if role == "nominal" and not found.toleranced:
         return None
     # The nominal's own cell is in the row's unit already.
-    by = 1.0 if role == "nominal" and not found.percent else _factor(table, row, size, role, found)
+    by = (
+        1.0
+        if role == "nominal" and not (found.percent or found.zone)
+        else unit_factor(table, row, size, role, found)
+    )
     if not found.toleranced and plain(cell.text)[0] in "+-" and found.size:
         raise cell.error(
             f"may be one-sided or ±; write ±{abs(found.size):g}, or both deviations as in +0/-0.05"

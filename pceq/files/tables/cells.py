@@ -1,19 +1,39 @@
 """A table as rows of text, each cell with the address that a spreadsheet shows."""
 
+import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
 from pceq.errors import InputError
+from pceq.files.tables.units import unit_named
 
 MAX_ROWS = 1_048_576  # these two are Excel's own
 MAX_COLUMNS = 16_384
 MAX_CELLS = 5_000_000
+#: What starts a note that the user must not miss.
+WARNING = "Warning: "
+#: The first row and column of merged cells, then the last.
+Merge = tuple[int, int, int, int]
 
 
 class Stored(str):
     """A number that a workbook held as a number: its point is a decimal point in every country."""
+
+    #: What its number format shows with it.
+    prefix, unit = "", ""
+
+    @classmethod
+    def formatted(cls, value: float, before: str = "", after: str = "") -> "Stored":
+        """`before` and `after` are the text that its format puts round the digits."""
+        value = -abs(value) if value and re.search(r"(?<![+/])[-−]\s*$", before) else value
+        stored = cls(repr(value).removesuffix(".0"))
+        if mark := re.search("[Øø⌀⌖⌓]", before):
+            stored.prefix = mark[0]
+        if unit := unit_named(after):
+            stored.unit = unit
+        return stored
 
 
 class Cell(NamedTuple):
@@ -46,9 +66,25 @@ class Sheet:
 
     source: str
     rows: list[Row]
-    note: str
+    notes: tuple[str, ...]
     separator: str | None = None
     title: str = ""
+    #: The numbers of its hidden rows; None if the format does not tell.
+    hidden: frozenset[int] | None = frozenset()
+    #: The row and column of each cell that has its text from the merged cell that it is part of.
+    merged: frozenset[tuple[int, int]] = frozenset()
+
+    def noting(self, note: str) -> "Sheet":
+        return replace(self, notes=(*self.notes, note))
+
+    def between(self, left: int, right: int) -> "Sheet":
+        """With only the columns from `left` up to `right`."""
+        rows = [Row(row.number, [""] * left + row.texts[left:right]) for row in self.rows]
+        return replace(self, rows=[row for row in rows if any(row.texts)])
+
+    def apart(self, above: Row, below: Row) -> bool:
+        """Whether an empty row stands between two that follow each other."""
+        return any(number not in (self.hidden or ()) for number in range(above.number + 1, below.number))
 
     def cell(self, row: Row, column: int) -> Cell:
         return Cell(row.text(column), self.source, row.number, column)
@@ -103,6 +139,11 @@ def letters(column: int) -> str:
     """A, B, ... Z, AA for 0, 1, ... 25, 26."""
     rest, last = divmod(column, 26)
     return (letters(rest - 1) if rest else "") + chr(ord("A") + last)
+
+
+def column_of(name: str) -> int:
+    """0, 1, ... 25, 26 for A, B, ... Z, AA."""
+    return (column_of(name[:-1]) + 1 if name[:-1] else 0) * 26 + ord(name[-1]) - ord("A")
 
 
 def quoted(text: str) -> str:

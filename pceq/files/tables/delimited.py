@@ -1,4 +1,4 @@
-"""CSV and TSV: finds the separator and splits the text."""
+"""CSV, TSV and columns of text: finds the separator and splits the text."""
 
 import csv
 import io
@@ -15,6 +15,8 @@ from pceq.files.text import read_text
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 _NUMERIC = re.compile(r"[-+−–±(Ø⌀ /]{0,5}[.,]?\d[^;\t|]*")
 _ONE_NUMBER = re.compile(r"[-+−]?\d+(,\d+)?([eE][-+]?\d+)?")
+_NUMBER = re.compile(r"[-+−]?\d*[.,]?\d+([eE][-+]?\d+)?")
+_WORD = re.compile(r'"([^"]*)"|(\S+(?: [(\[][^\s()\[\]]*[)\]])?)')  # a header keeps its unit
 _SAMPLE = 100_000  # characters
 
 
@@ -25,14 +27,43 @@ def read_delimited(path: Path, decimal: str | None) -> Sheet:
         raise InputError(f"{source}: more than {MAX_ROWS:,} rows; copy what you need to a new file")
     if declared := re.match(r'"?sep=([\t;|,])"?[\t;|,]*\n', text, re.IGNORECASE):
         separator, text = declared[1], text[declared.end() - 1 :]
+    elif width := _spaced_columns(text[:_SAMPLE]):
+        separator = " "
     else:
         separator = _separator(source, text[:_SAMPLE], decimal)
-    if text.count(separator) > MAX_CELLS:
+    if separator != " " and text.count(separator) > MAX_CELLS:
         raise InputError(f"{source}: more than {MAX_CELLS:,} cells; copy what you need to a new file")
-    layout = f"separated by {_SEPARATORS[separator]}" if separator in text else "one column"
+    layout = f"separated by {_SEPARATORS.get(separator, 'spaces')}" if separator in text else "one column"
     encoding = encoding.removesuffix("-sig").upper().replace("WINDOWS", "Windows")
-    rows = gather(source, _split(source, text, separator))
-    return Sheet(source, rows, f"Read {source} as {encoding} text, {layout}.", separator)
+    lines = (
+        (_words(line, width) for line in text.split("\n"))
+        if separator == " "
+        else _split(source, text, separator)
+    )
+    return Sheet(source, gather(source, lines), (f"Read {source} as {encoding} text, {layout}.",), separator)
+
+
+def _words(line: str, width: int = 0) -> list[str]:
+    """Where wider gaps give the `width` of the table, single spaces stand inside its cells."""
+    cells = re.split(r" {2,}", trim(line))
+    if len(cells) == width:
+        return [cell.strip('"') for cell in cells]
+    return [quote or word for quote, word in _WORD.findall(trim(line))]
+
+
+def _spaced_columns(sample: str) -> int:
+    """The number of columns, if spaces alone set them apart; else 0."""
+    lines = [line for line in map(trim, sample.split("\n")[:500]) if line]
+    numeric = [line for line in lines if any(map(_NUMBER.fullmatch, line.split()))]
+    # Another separator, a number with grouped thousands, or a size with its tolerance.
+    other = (
+        r"[\t;|]|,(?![0-9])|(?<![0-9]),|\.[0-9]+,|,[0-9]+[.,]|"
+        r"^[-+]?[0-9]{1,3}( [0-9]{3})+(,[0-9]+)?$|^\S+ [±+]"
+    )
+    spaced = [line for line in numeric if " " in line and not re.search(other, line)]
+    if len(spaced) < max(2, 0.8 * len(lines[lines.index(numeric[0]) :]) if numeric else 0):
+        return 0
+    return min(len(_words(line)) for line in spaced[len(spaced) // 2 :][:3])
 
 
 def _split(source: str, text: str, separator: str) -> Iterator[list[str]]:

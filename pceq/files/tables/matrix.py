@@ -1,20 +1,22 @@
 """A matrix with named rows and columns."""
 
+from typing import Any
+
 import numpy as np
 
 from pceq.arrays import Array
 from pceq.errors import InputError
 from pceq.files.tables.columns import has_numbers, header_position
 from pceq.files.tables.numbers import Numbers, is_number
-from pceq.files.tables.sheets import File, read_sheet
+from pceq.files.tables.sheets import File, Reading, header_index, read_sheet
+from pceq.schema import parse
 
 
-def read_matrix(
-    path: File, *, sheet: str | int | None = None, decimal: str | None = None
-) -> tuple[list[str], list[str], Array]:
+def read_matrix(path: File, **options: Any) -> tuple[list[str], list[str], Array]:
     """Row names (the first column), column names (the header) and the numbers between them."""
-    source = read_sheet(path, sheet, decimal, lambda candidate: has_numbers(candidate, ()))
-    start = header_position(source, ())
+    how = parse(Reading, options)
+    source = read_sheet(path, how, lambda candidate: has_numbers(candidate, ()))
+    start = header_position(source, ()) if how.header_row is None else header_index(source, how.header_row)
     if start is None or start + 1 == len(source.rows):
         raise InputError(f"{source.source}: write a header of parameter names, then a row for each output")
     header, *rows = source.rows[start:]
@@ -33,6 +35,6 @@ def read_matrix(
             raise cell.error("should name its row or column; write the name")
     if len(rows) > 1 and rows[-1].text(first).casefold().rstrip(":") in ("total", "totals", "sum"):
         raise source.cell(rows[-1], first).error("may be an output or a totals row; rename it, or remove it")
-    numbers = Numbers((row.text(i) for row in rows for i in positions), decimal, source.separator)
+    numbers = Numbers((row.text(i) for row in rows for i in positions), how.decimal, source.separator)
     matrix = np.array([[numbers.read(source.cell(row, i)) for i in positions] for row in rows])
     return [str(row.text(first)) for row in rows], [str(header.text(i)) for i in positions], matrix

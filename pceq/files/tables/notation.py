@@ -1,16 +1,26 @@
 """Sizes and tolerances as they are written on drawings: `10 ±0.1`, `2 +0/-0.05`, `12.10/12.00`, `25 H7`."""
 
 import re
+import unicodedata
 from dataclasses import dataclass, replace
 
 from pceq.errors import InputError
 from pceq.files.tables.numbers import LARGEST, UNSIGNED
-from pceq.files.tables.units import FINE, split_unit
+from pceq.files.tables.units import FINE, UNITS, split_unit
 
 Pair = tuple[float, float]
 
 _ANY = rf"[-+]?{UNSIGNED}"
 _SIGNED = rf"[-+]{UNSIGNED}"
+# A feature control frame: a symbol or its name, the zone, a material condition, and datums.
+_CALLOUT = re.compile(
+    r"(?P<kind>[⌖⊕⌓⌒⏥⏤▱◎⌯⟂⊥∥∠↗⌰○⌭]|(?i:true pos(?:ition)?|pos(?:ition)?|tp|prof(?:ile)?|flat(?:ness)?|"
+    r"runout|zone)\.?:?)? ?(?P<round>S?[Øø⌀∅Φφϕ]|(?i:dia)\.?)? ?"
+    rf"(?P<zone>{UNSIGNED}) ?(?P<unit>mm|[µμu]m|in|\")? ?(?P<wide>(?i:zone|total|wide|tir|fim))? ?"
+    r"(?:(?:@|at)? ?\(?(?P<condition>MMC|LMC|RFS|[MLSmls](?=\))|"
+    r"[MLS])\)?)?(?: [A-Z](?:-[A-Z])?(?: ?\(?[ML]\)?)?){0,3}"
+)
+_FRACTION = re.compile(r"(?<![0-9.])(?:([0-9]+)[ -])?([0-9]+)/(2|4|8|16|32|64|128)(?![0-9.])")
 _FORMS = "write it like 10, 10 ±0.1, 2 +0/-0.05, 12.10/12.00, ±5% or 25 H7"
 
 
@@ -27,18 +37,48 @@ class Dimension:
     unit: str | None = None
     #: A reading that the user should be told of.
     remark: str = ""
+    #: Whether the deviations are the halves of a geometric zone, and whether that may have a bonus.
+    zone: bool = False
+    bonus: bool = False
 
     @property
     def toleranced(self) -> bool:
         return bool(self.deviations or self.ends or self.fit)
 
 
-def parse_dimension(text: str, *, alone: bool = True) -> Dimension:
+def parse_callout(text: str) -> Dimension | None:
+    """A tolerance that is marked as a geometric zone, such as `Ø0.4 (M)`: its number is a full width."""
+    found = _CALLOUT.fullmatch(" ".join(text.replace("|", " ").split()))
+    if not found or not any(found[mark] for mark in ("kind", "round", "wide", "condition")):
+        return None
+    half, condition = float(found["zone"]) / 2, (found["condition"] or "S").upper()
+    if half > LARGEST:
+        raise InputError(f"is beyond {LARGEST:g}; correct it")
+    unit = UNITS.get(found["unit"] or "")
+    return Dimension(deviations=(-half, half), unit=unit, zone=True, bonus=condition[0] in "ML")
+
+
+def _decimals(text: str, inches: bool) -> str:
+    """With `1 1/2`, `1-3/8` and `¾` as decimals. Unless in inches, `15/16` alone may be two limits."""
+    text = re.sub(" ?([¼-¾⅛-⅞])", lambda found: " " + unicodedata.normalize("NFKC", found[1]), text)
+    inches = inches or "⁄" in text or bool(re.search(r'[0-9] ?("|”|′′|in)', text))
+    text = text.replace("⁄", "/").replace("′′", '"').strip()
+
+    def decimal(found: re.Match[str]) -> str:
+        whole, above, below = int(found[1] or 0), int(found[2]), int(found[3])
+        if not 0 < above < below or not (inches or found[0] != text or found[1] or 2 * above < below):
+            return found[0]
+        return repr(whole + above / below) if above % 2 or inches else found[0]
+
+    return _FRACTION.sub(decimal, text)
+
+
+def parse_dimension(text: str, *, alone: bool = True, inches: bool = False) -> Dimension:
     """Read text that has decimal points. An InputError's message carries on from the text.
 
     `alone` says that no other cell gives a tolerance, so that 25e8 is a shaft and not 2.5 billion.
     """
-    text = re.sub(r"\+ ?/? ?-|- ?/ ?\+|-\+|∓", "±", text)
+    text = re.sub(r"\+ ?/? ?-|- ?/ ?\+|-\+|∓", "±", _decimals(text, inches))
     text = re.sub(r"^([-+]?) ?(?:[Øø⌀∅ΦφϕR]|[Dd][Ii][Aa]\.?) ?(?=[0-9.])", r"\1", text)
     text, unit = split_unit(text)
     if re.fullmatch(rf"\( ?{UNSIGNED} ?\)", text):

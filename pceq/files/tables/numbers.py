@@ -20,6 +20,10 @@ _GROUPED = {
     ",": re.compile(r"[1-9][0-9]{0,2}(\.[0-9]{3})+(,[0-9]+)?"),
 }
 _PRICE = re.compile(r"^[$€£¥] ?| ?[$€£¥]$")
+_VALUE = re.compile(
+    r"[-+±≥≤<>=$€£¥Øø⌀⌖⌓/( ]*(?:[.,]?[0-9]+(?![0-9]|\.? ?(?!to |bis |inch|deg|"
+    r"mil)[^\W\d]{3}|st|nd|rd|th)|[¼-¾⅛-⅞])"
+)
 _NAMES = {".": "point", ",": "comma"}
 
 
@@ -37,6 +41,11 @@ def is_number(text: str) -> bool:
     text = _PRICE.sub("", plain(text[: MAX_LENGTH + 1]))
     found = re.fullmatch(r"[-+]? ?([.,]?[0-9][0-9.,' ]*)([eE][-+]?[0-9]+)?", text)
     return bool(found and _marks(found[1]))  # 05.01.2024 is not
+
+
+def holds_value(text: str) -> bool:
+    """Whether this starts as a number, a size or a tolerance does, and not as "2nd stage" does."""
+    return bool(_VALUE.match(plain(text[:40])))
 
 
 def difference(a: float, b: float) -> float:
@@ -57,7 +66,7 @@ class Numbers:
     """Reads the numbers of one table. `texts`, the cells in use, show which decimal mark it has."""
 
     def __init__(self, texts: Iterable[str], decimal: str | None, separator: str | None) -> None:
-        self._given = decimal
+        self.given = decimal
         typed = " ".join(
             plain(text) for text in texts if not isinstance(text, Stored) and len(text) <= MAX_LENGTH
         )
@@ -69,7 +78,7 @@ class Numbers:
 
     @property
     def notes(self) -> list[str]:
-        marks = {self._given} if self._given else self._usual
+        marks = {self.given} if self.given else self._usual
         if len(marks) == 2:
             return ["Numbers have decimal points in some cells and decimal commas in others."]
         if not self._any_commas:
@@ -98,9 +107,9 @@ class Numbers:
         marks = _marks(digits)
         if not marks:
             raise cell.error("is not a number; correct it")
-        if self._given and self._given not in marks:
-            raise cell.error(f"does not have a decimal {_NAMES[self._given]}; correct it or --decimal")
-        mark = self._given or marks
+        if self.given and self.given not in marks:
+            raise cell.error(f"does not have a decimal {_NAMES[self.given]}; correct it or --decimal")
+        mark = self.given or marks
         if len(mark) == 2:
             mark = "," if "," in digits else "."
             if self._usual != {mark}:
@@ -112,7 +121,7 @@ class Numbers:
 
     def read(self, cell: Cell) -> float:
         text = cell.text
-        pointed = self._given == "." or (not self._given and self._usual == {"."})
+        pointed = self.given == "." or (not self.given and self._usual == {"."})
         if not (pointed and len(text) <= MAX_LENGTH and _NUMBER.fullmatch(text)):
             text = re.sub("^([-+]) ", r"\1", _PRICE.sub("", self.respell(cell)))
             if not _NUMBER.fullmatch(text):

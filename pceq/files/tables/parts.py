@@ -1,21 +1,25 @@
-"""Tells the rows of parts from filler, headings, totals and footnotes."""
+"""Tells the rows of parts from filler, headings, totals, requirements and footnotes."""
 
 import math
 import re
 from contextlib import suppress
+from itertools import pairwise
 
 from pceq.errors import InputError
-from pceq.files.tables.cells import Row, quoted
+from pceq.files.tables.bands import SIZELESS
+from pceq.files.tables.cells import WARNING, Row, letters, quoted
 from pceq.files.tables.directions import written_factor
-from pceq.files.tables.numbers import plain
+from pceq.files.tables.general import rule_in
+from pceq.files.tables.labels import RESULTS, label_of, words_of
+from pceq.files.tables.numbers import holds_value, plain
 from pceq.files.tables.table import Table
-from pceq.files.tables.vocabulary import meaning
+from pceq.files.tables.vocabulary import FLOATS, ZONES, meaning
 
 _SIZES = ("nominal", "min", "max", "lower", "upper")
-_TOLERANCES = ("tol", "band", "plus", "minus", "sigma")
+_TOLERANCES = ("tol", "band", "plus", "minus", "sigma", *ZONES, *FLOATS)
 _TOTAL = re.compile(
     "(sub)?totals?|sums?|(zwischen|gesamt)?summe|gesamt|somme|suma|totale|σ|∑|合计|合計|results?|resultant|"
-    "ergebnis|rss|wc|worst|closing|schliessmass|lsl|usl|requirement"
+    "ergebnis|rss|wc|worst|closing|schliessmass"
 )
 _FILLER = re.compile(
     "grand|sub|of|the|all|case|stack|stackup|up|gap|nominal|tol|tolerances?|dim|dimensions?|parts|assembly|"
@@ -25,19 +29,24 @@ _FILLER = re.compile(
 _SUSPECT = re.compile("gap|clearance|(end)?play|spiel|stack(up)?|overall|net|target|spec|goal|resulting")
 
 
-def part_rows(table: Table, body: list[Row]) -> list[Row]:
+def part_rows(table: Table, body: list[Row], chosen: bool) -> list[Row]:
+    """`chosen` says that the user has picked these rows with --range."""
     parts: list[Row] = []
     total: Row | None = None
     sized = [row for row in body if _has_numbers(table, row)]
+    stating = {row.number for row in sized if _is_statement(table, row, chosen)}
+    sized = [row for row in sized if row.number not in stating]
     numbers = {row.number for row in sized}
     # In a long table only the last rows are compared with the sums, so the work stays linear.
     foot = numbers if len(sized) <= 200 else {row.number for row in sized[-10:]}
     for row in body:
-        label = _label(table, row)
+        label = row_label(table, row)
         words = _words(label)
         is_total = any(map(_TOTAL.fullmatch, words)) and _is_generic(words)
         suspect = any(_TOTAL.fullmatch(word) or _SUSPECT.fullmatch(word) for word in words)
-        if row.number not in numbers:
+        if row.number in stating:
+            table.note(f"not a part, but a limit, a result or a note ({quoted(label)}).", row)
+        elif row.number not in numbers:
             named = words and table.text(row, "name") and not is_total and meaning(label) is None
             if named and total is None and _directed(table, row):
                 raise InputError(
@@ -62,7 +71,66 @@ def part_rows(table: Table, body: list[Row]) -> list[Row]:
                 total = total or row
         else:
             parts.append(row)
+    _check_stragglers(table, parts, chosen)
     return parts
+
+
+def _without(table: Table, body_row: Row) -> str:
+    """The option that ends the table above this row."""
+    return f"--range A1:{letters(max(len(row.texts) for row in table.sheet.rows) - 1)}{body_row.number - 1}"
+
+
+def _is_statement(table: Table, row: Row, chosen: bool) -> bool:
+    """Whether a row with numbers states a limit, a goal, a statistic or the general tolerance."""
+    if rule_in(row) and not any(_is_sized(table.text(row, role)) for role in _SIZES):
+        return True
+    text = row_label(table, row)
+    label, words = label_of(text), _words(text)
+    if not table.stacked or not label or (any(map(_TOTAL.fullmatch, words)) and _is_generic(words)):
+        return False
+    of_result = bool(words_of(text) & RESULTS)
+    if label.demands and (label.exact or of_result):
+        return True
+    if _directed(table, row):
+        if label.exact and label.kind in ("requirement", "target", "lsl", "usl") and not chosen:
+            raise _unclear(table, row, "a part or a requirement")
+        return False
+    if label.exact or (label.kind == "statistic" and not _is_complete(table, row)):
+        return True
+    if not (label.demands or (of_result and label.kind != "statistic" and not SIZELESS.search(text))):
+        return False
+    if "direction" in table.columns:
+        return True
+    if not chosen:
+        raise _unclear(table, row, "a part or a requirement")
+    return False
+
+
+def _is_sized(text: str) -> bool:
+    return holds_value(text) and not plain(text).startswith(("±", "+/-"))
+
+
+def _unclear(table: Table, row: Row, choice: str) -> InputError:
+    role = next(role for role in _SIZES + _TOLERANCES if table.text(row, role))
+    later = any(other.number > row.number and _has_numbers(table, other) for other in table.sheet.rows)
+    leave = "call it 'Requirement'" if later else f"leave it out with {_without(table, row)}"
+    return table.cell(row, role).error(
+        f"of {quoted(row_label(table, row))} may be {choice}; {leave}, or count it "
+        f"with a --range that holds it"
+    )
+
+
+def _check_stragglers(table: Table, parts: list[Row], chosen: bool) -> None:
+    """In any language, a last row that is set apart and has no direction may be a requirement."""
+    if chosen or not table.stacked or len(parts) < 3 or _directed(table, parts[-1]):
+        return
+    spaced = {below.number for above, below in pairwise(table.sheet.rows) if table.sheet.apart(above, below)}
+    gaps = [row for row in parts[1:] if row.number in spaced]
+    if len(gaps) != 1 or SIZELESS.search(row_label(table, gaps[0])) or table.subtracts(gaps[0]):
+        return
+    if gaps[0] is parts[-1] and not plain(table.text(gaps[0], "nominal")).startswith("-"):
+        raise _unclear(table, gaps[0], "a part or, as it is set apart, a requirement")
+    table.note(f"{WARNING}the parts from here on are set apart, but counted in the same stack.", gaps[0])
 
 
 def _words(label: str) -> set[str]:
@@ -76,11 +144,11 @@ def _is_generic(words: set[str]) -> bool:
     return all(_TOTAL.fullmatch(word) or _FILLER.fullmatch(word) for word in words)
 
 
-def _label(table: Table, row: Row) -> str:
+def row_label(table: Table, row: Row) -> str:
     """The row's name, or else the first words to the left of its numbers."""
     first = min(table.columns[role].position for role in _SIZES if role in table.columns)
-    direction = table.columns.get("direction")
-    others = [text for i, text in enumerate(row.texts[:first]) if not direction or i != direction.position]
+    taken = {table.columns[role].position for role in ("direction", "kpc") if role in table.columns}
+    others = [text for i, text in enumerate(row.texts[:first]) if i not in taken]
     texts = [table.text(row, "name"), table.text(row, "description"), *others]
     return plain(next((text for text in texts if re.search(r"[^\W\d]|∑", text)), texts[0]))
 
@@ -91,9 +159,16 @@ def _has_numbers(table: Table, row: Row) -> bool:
         return False  # nothing, or the header again
     if sum(map(bool, row.texts)) == 1 and re.match(r"[#*]|[^\W\d]{4}", texts[0]):
         return False  # a footnote in a first column of sizes
+    if len(texts) > 1 and not any(re.search(r"\d|[¼-¾⅛-⅞]|^[=#]", text) for text in row.texts):
+        if not any(_TOTAL.fullmatch(word) for text in texts for word in _words(text)):
+            raise InputError(
+                f"{table.sheet.place(row)}: these words may head another table; map the columns that both "
+                f"share with --column, or leave it out with {_without(table, row)}"
+            )
+        return False
     # A template's spare rows show zeros.
     return not all(re.fullmatch(r"[-+±0.,]+", text) for text in texts) or bool(
-        re.search(r"[^\W\d]", _label(table, row))
+        re.search(r"[^\W\d]", row_label(table, row))
     )
 
 
@@ -114,9 +189,9 @@ def _is_complete(table: Table, row: Row) -> bool:
 
 def _is_closing(table: Table, row: Row, parts: list[Row], suspect: bool, last: bool) -> bool:
     """Whether a row that is not plainly called a total is one all the same."""
-    label = _label(table, row)
+    label = row_label(table, row)
     named = bool(re.search(r"[^\W\d]", label))
-    nameless = not named and all(re.search(r"[^\W\d]", _label(table, part)) for part in parts[-3:])
+    nameless = not named and all(re.search(r"[^\W\d]", row_label(table, part)) for part in parts[-3:])
     if not (suspect or nameless or last):
         return False
     undirected = not _directed(table, row) and any(_directed(table, part) for part in parts[-1:])
@@ -125,11 +200,16 @@ def _is_closing(table: Table, row: Row, parts: list[Row], suspect: bool, last: b
     sizeless = not any(table.text(row, role) for role in _SIZES)
     directed = _directed(table, row)
     if (size_adds_up or (sums and sizeless)) and (suspect or nameless):
-        if not directed or not _is_complete(table, row) or (nameless and len(sums) > 1):
+        doubtful = sizeless and named and not _is_generic(_words(label))  # a play may equal a sum by chance
+        if not doubtful and (not directed or not _is_complete(table, row) or (nameless and len(sums) > 1)):
             return True
         unclear = suspect
     elif last and suspect:
-        if undirected:
+        if (
+            undirected
+            and not sizeless
+            and ("nominal" not in table.columns or _amount(table, row, "nominal") != 0)
+        ):
             return True
         sounds_final = re.match(r"(?i)(total|sum|result)\b|\w+\W*$", label)
         unclear = _is_generic(_words(label)) or bool(sounds_final and not directed)

@@ -28,20 +28,45 @@ _CURVES = dict.fromkeys(("reciprocalpower", "reciprocal", "power"), "reciprocal_
 def read_process(table: Table, row: Row, band: Band, half_width: float | None) -> dict[str, Any]:
     """Study-file keys. `half_width` and the results are in the table's unit."""
     keys: dict[str, Any] = {}
+    in_sigmas = False
     if table.text(row, "distribution"):
         keys["distribution"] = _choice(table, row, "distribution", _DISTRIBUTIONS)
     keys |= _spread(table, row, band, half_width, keys.get("distribution"))
-    if shift := _length(table, row, band, "shift"):
+    for role in ("shift_sigma", "shift"):
+        text = table.text(row, role)
+        bare = re.sub(r"(?i) ?(σ|sigmas?)$", "", text) if not text[-1:].isdigit() else text
+        if text and (role == "shift_sigma" or bare != text):
+            keys["shift_sigma"] = table.numbers.read(table.cell(row, role)._replace(text=bare))
+            in_sigmas = role == "shift"
+    if not in_sigmas and (shift := _length(table, row, band, "shift")):
         if half_width is not None and abs(shift) > half_width:
             raise table.cell(row, "shift").error(
-                "is beyond the tolerance; give the shift as a length, not in σ"
+                "is beyond the tolerance; give the shift as a length, or head its column 'Shift (σ)'"
             )
         keys["shift"] = shift
     if tol_range := _range(table, row, band):
         keys["tol_range"] = tol_range
+    for role in ("allowed_nominals", "nominal_range"):
+        if table.text(row, role):
+            keys[role] = _sizes(table, row, band, role)
     if cost := _cost(table, row, half_width):
         keys["cost"] = cost
     return keys
+
+
+def _sizes(table: Table, row: Row, band: Band, role: str) -> list[float]:
+    """A list such as `1.2; 1.5; 2`, or the two ends of a range."""
+    cell = table.cell(row, role)
+    marks = r"[;|/\s]+|,\s" if role == "allowed_nominals" else r"\s*(?:~|;|\.\.+|to|, |(?<=[0-9]) ?[-–])\s*"
+    # Beside decimal points, a comma can only set numbers apart.
+    pieces = re.split(marks + "|," * ("." in cell.text), cell.text.strip("[]"))
+    by = factor(table.columns[role].unit, band.size.unit) * band.size.scale
+    sizes = [
+        table.numbers.read(cell if piece == cell.text else cell._replace(text=piece))
+        for piece in pieces
+        if piece
+    ]
+    return [scaled(abs(size) if table.stacked else size, by) for size in sizes]
 
 
 def _choice(table: Table, row: Row, role: str, known: dict[str, str]) -> str:
@@ -69,7 +94,7 @@ def _spread(
         if sigma is None:
             raise InputError(
                 f"{table.sheet.place(row)}: no tolerance; write one (0 for an exact size), "
-                "or map its column with --column tol=HEADER"
+                "map its column with --column tol=HEADER, or give --general-tolerance"
             )
         return {"sigma": sigma}
     if half_width == 0 and not sigma:
@@ -79,7 +104,7 @@ def _spread(
         if cp or cpk or level or sigma:
             table.note("the distribution fills the tolerance band, so Cp, Cpk and σ are not used.", row)
         return {}
-    if cpk and not (cp and table.text(row, "shift")):
+    if cpk and not (cp and (table.text(row, "shift") or table.text(row, "shift_sigma"))):
         table.note("Cpk is taken as the Cp of a centred process: σ = half-width / (3·Cpk).", row)
         cp = cpk
     elif level and not cp:

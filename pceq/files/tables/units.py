@@ -12,18 +12,33 @@ _SPELLINGS = {
     "nm": "nm",
     "µm": "µm μm um micron microns micrometre micrometres micrometer micrometers",
     "mil": "mil mils thou",
-    "mm": "mm millimetre millimetres millimeter millimeters",
+    "mm": "mm 毫米 мм millimetre millimetres millimeter millimeters",
     "cm": "cm",
-    "in": 'in inch inches " ”',
+    "in": 'in inch inches zoll " ” ″',
     "m": "m metre metres meter meters",
-    "deg": "deg degree degrees °",
+    "deg": "deg degree degrees ° grad",
     "rad": "rad",
     "%": "% percent pct",
 }
 UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
+# Units that are never converted, but tell one kind of quantity from another.
+_OTHERS = re.compile(
+    r"[kM]?N([ ·*-]?m?m|/m?m[²2]?)?|[kMG]?Pa|psi|ksi|bar|lbf?|k?g(/c?m[³3])?|° ?[CF]|"
+    r"[mk]?[VW]|[kM]?(Ω|[Oo]hms?)|"
+    r"k?Hz|rpm|ms|mrad|arcmin|m?m[²³23]|m?m/s|1/K"
+)
 _WORDS = "|".join(sorted((word for word in UNITS if UNITS[word] != "%"), key=len, reverse=True))
-# Not before a digit: the m of 25 m6 is a tolerance class.
-_SUFFIX = re.compile(rf"(?<=[0-9.)]) ?({_WORDS})(?![^\W_])", re.IGNORECASE)
+# Not before a digit: the m of 25 m6 is a tolerance class. A capital M is a material condition.
+_SUFFIX = re.compile(rf"(?<=[0-9.)]) ?(?!(?-i:M)\b)({_WORDS})(?![^\W_])", re.IGNORECASE)
+
+
+def unit_named(text: str) -> str | None:
+    """The unit, of any kind, that this text is."""
+    text = text.strip(" \xa0.()[]")
+    if _OTHERS.fullmatch(text):
+        return text
+    unit = UNITS.get(text.lower())
+    return None if text == "M" or unit == "%" else unit
 
 
 def split_unit(text: str) -> tuple[str, str | None]:
