@@ -16,7 +16,7 @@ from pceq.arrays import Array
 
 _MOST_STEPS = 60  # about 8 are usual, and 25 for a cone with no width
 _REACHABLE = 1e-6  # round-off stops some problems near 1e-8, so this error is accepted where less is asked
-_TO_BOUNDARY = 0.99  # the share of the longest step that is taken
+_TO_BOUNDARY = 0.98  # the share of the longest step that is taken
 _RIDGE = 1e-14  # keeps the equations solvable along a direction that the optimum leaves open
 Solver = Callable[[Array], Array]
 

@@ -10,7 +10,7 @@ from pceq.models import cones
 #: The error of a fit, as a share of the largest deviation.
 ACCURACY = 1e-6
 _LEAST_SCALE = 0.01  # as a share of the spread of room, for deviations that are next to nothing
-_CACHED = 8192  # points in a part of the batch, so that its arrays stay in the processor's cache
+_CACHED = 16_384  # points in a part of the batch, so that its arrays stay in the processor's cache
 
 
 @dataclass(frozen=True)
