@@ -56,6 +56,20 @@ ONE = {
         {},
     ),
     "limits in an unknown language": ("Nro,Mitta\nYläraja,12.05\n" + NUMBERED + "Keskiarvo,11.999\n", {}, {}),
+    "serial numbers": ("Part,Bore\nDrawing size,12\n" + lines("P-{n},{x}") + ",11.999\n", {}, {}),
+    "labels on the right": ("Bore,\n" + lines("{x},") + "12.05,USL\n11.95,LSL", {}, LIMITS),
+    "a panel": (
+        "No,Bore,,,\n" + NUMBERED.replace("\n2,", ",,LSL,11.95\n2,").replace("\n3,", ",,USL,12.05\n3,"),
+        {},
+        LIMITS,
+    ),
+    "a title block": (
+        "Name,Cap\nDrawing,4711\nBore LSL,11.95\nBore USL,12.05\n\nNo,Bore\n" + NUMBERED,
+        {},
+        LIMITS,
+    ),
+    "units in the cells": ("No,Bore\n" + lines("{n},{x} mm"), {}, {}),
+    "columns of control limits": ("Bore,UCL,LCL,Mean\n" + lines("{x},12.03,11.97,12.0"), {}, {}),
     "numbered columns": (wide("Subgroup,1,2,3,4,5"), {"column": "B,C,D,E,F"}, {}),
     "columns by the hour": (wide("Bores\nDay,6,9,12,15,18"), {"column": "B:F"}, {}),
     "spaces": ("bore lot\n" + lines("{x}  {lot}"), {"column": "bore"}, {}),
@@ -92,6 +106,7 @@ TWO = {
     + lines(CMM % ("bore", "{x}", 12) + "\n" + CMM % ("pin", "{pin}", 11.9)),
     "an unknown header": "Kohde,Mitta\n" + lines("bore,{x}") + lines("pin,{pin}"),
     "labels written once": "Characteristic,Value\nbore" + lines(",{x}") + "pin" + lines(",{pin}"),
+    "features that sound like statistics": "Feature,Actual\n" + lines("Max,{x}\nRange,{pin}"),
     "only nominals": "Nominal,Measured\n" + lines("12,{x}\n11.9,{pin}"),
     "Q-DAS": "K0100 2\nK2002/1 bore\nK2002/2 pin\n" + lines("{x}\x140\x0f{pin}\x140"),
 }
@@ -113,6 +128,11 @@ def test_each_feature_has_its_own_limits_and_where_chooses_one(sheet):
     assert read_measurements(path, where={"nominal": "12.0"}).values.tolist() == BORES
     with pytest.raises(pceq.InputError, match="did you mean 'bore'"):
         read_measurements(path, where={"id": "bor"})
+
+
+def test_where_follows_a_label_that_is_written_once(sheet):
+    path = sheet(TWO["labels written once"])
+    assert read_measurements(path, where={"Characteristic": "pin"}).values.tolist() == PINS
 
 
 def test_filtered_measurements(sheet):

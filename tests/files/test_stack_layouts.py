@@ -150,6 +150,11 @@ STACKS = {
         {},
         (0.5, 0.6),
     ),
+    "a running sum": (
+        "Part,Nominal,Tol,Stack\ncase,80,0.3,80\nhub,-50,0.2,30\nring,-29,0.1,1\n",
+        {},
+        (1, 0.6),
+    ),
     "a table of results below": (
         PARTS + "\nResults\n,Nominal,Min,Max\nWorst case,0.5,-0.1,1.1\nRSS,0.5,0.126,0.874\n",
         {},
@@ -202,6 +207,8 @@ def test_stated_limits_are_used_and_are_no_parts(sheet, text):
         ("Min gap,-0.1\nMax gap,1.1\n", ""),
         ("Min gap,0.126\nMax gap,0.874\n", "B5: '0.126' may state a limit"),
         ("Required gap,0.2,0.9\n", "may state a limit"),
+        ("Torque requirement,25,2\n", "may state a limit"),
+        ("\nCharacteristic,Nominal,Min,Max\nEnd play,0.5,0.2,0.9\n", "table at row 6"),
         ("LSL,0.2\nLSL,0.3\n", "two values of lsl"),
     ],
 )
@@ -265,12 +272,33 @@ def test_what_is_no_stack_is_refused(sheet, text, message):
         pceq.load(sheet(text, "xlsx"))
 
 
-@pytest.mark.parametrize("foot", ["\nSallittu välys,0.55,0.35\n", "Needed travel,0.55,0.35\n"])
+@pytest.mark.parametrize(
+    "foot",
+    [
+        "\nSallittu välys,0.55,0.35\n",
+        "Needed travel,0.55,0.35\n",
+        "Toegestane speling,0.55,0.35\n",
+        "Budget,,0.35\n",
+        "\nRadial\nbore,20,0.02\npin,-19.9,0.02\n",
+    ],
+)
 def test_the_option_that_an_error_proposes_gives_the_right_value(sheet, foot):
-    with pytest.raises(pceq.InputError, match=r"cell B\d") as refusal:
+    with pytest.raises(pceq.InputError, match=r"cell [BC]\d") as refusal:
         pceq.load(sheet(SIGNED + foot))
     proposed = re.search(r"--range (\w+:\w+)", str(refusal.value))[1]
     assert figures(pceq.load(sheet(SIGNED + foot), range=proposed)) == {"gap": (0.5, 0.6)}
+
+
+@pytest.mark.parametrize(
+    ("column", "cell", "warning"),
+    [
+        ("Hole position", "0.4", "position=E"),
+        ("Include", "no", "rows 2 are"),
+        ("Type", "position", "taken as ±"),
+    ],
+)
+def test_an_unread_column_that_may_matter_is_named(sheet, column, cell, warning):
+    assert warning in warnings_of(pceq.load(sheet(f"Part,Nominal,Tol,Dir,{column}\na,30,0.1,+,{cell}\n")))
 
 
 def test_a_zone_at_mmc_says_that_no_bonus_is_known(sheet):

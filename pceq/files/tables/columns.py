@@ -14,11 +14,16 @@ from pceq.files.tables.headers import same_header
 from pceq.files.tables.labels import label_of
 from pceq.files.tables.numbers import Numbers, holds_value, is_number, plain
 from pceq.files.tables.sheets import File, Reading, header_index, read_sheet
-from pceq.files.tables.units import UNITS
+from pceq.files.tables.units import UNITS, unit_named
 from pceq.files.tables.vocabulary import meaning
 
 _MISSING = re.compile(r"(?i)|#?n[./]? ?a\.?|nan|null|none|missing|k\.? ?a\.?|n\.? ?v\.?|[-–—*?.]+")
 _SUMMARY = re.compile(r"(?i)(sub)?total|sum|mean|average|avg|x-?bar|range|min|max|std ?dev")
+FEATURE = re.compile(
+    r"(?i)(feature|characteristic|char|(prüf)?merkmal|dimension|dim|parameter|caractéristique|característica|"
+    r"caratteristica|balloon|axis|特征|特性)([ _]?(name|no|nr|number|id|#))?\.?"
+)
+_SERIAL = re.compile(r"([^\W\d][\w ]*[-#_/ ]?|#)?[0-9]+|[0-9]+([-/.:][0-9]+){2}.*")  # 7, P-07, or a date
 _DRAWING = ("nominal", "tol", "plus", "minus", "upper", "lower")
 #: A first column counts the rows if this share of it is whole numbers.
 _MOSTLY = 0.7
@@ -41,6 +46,14 @@ def row_kind(text: str) -> str | None:
     return (
         found.role if found and found.role in _DRAWING and (found.sure or found.role != "nominal") else None
     )
+
+
+def label_in(row: Row) -> str:
+    """Its first text; or the second of two, as in `12.05, USL`."""
+    first, *rest = filter(None, row.texts)
+    if len(rest) == 1 and not rest[0][-1].isdigit() and row_kind(rest[0]) in ("lsl", "usl", "control"):
+        return rest[0] if is_number(first) else first
+    return first
 
 
 class Columns:
@@ -78,15 +91,17 @@ class Columns:
 
     def _drop_other_rows(self) -> None:
         """Comments, and rows whose label says that they hold limits or summaries."""
-        labels = [next(filter(None, row.texts)) for row in self.rows]
+        labels = list(map(label_in, self.rows))
         counts = Counter(labels)
         kinds = {label: row_kind(label) for label in counts if not holds_value(label)}
         # In a column of names, one that keeps coming back is an operator or a feature, such as "Max gap".
         named = sum(counts[label] for label in kinds) > _MOSTLY * len(labels)
+        features = bool(self.header and FEATURE.fullmatch(next(filter(None, self.header.texts))))
         other = [
             _is_comment(row)
             or (
-                bool(kinds.get(label)) and not (named and counts[label] > 2 and not _SUMMARY.fullmatch(label))
+                bool(kinds.get(label))
+                and not (named and counts[label] > 2 and (features or not _SUMMARY.fullmatch(label)))
             )
             for row, label in zip(self.rows, labels, strict=True)
         ]
@@ -103,26 +118,64 @@ class Columns:
             (next(i for i, text in enumerate(row.texts) if text) for row in self.rows[:100]), default=0
         )
         numbered = [
-            i for i, row in enumerate(self.rows) if row.text(first).isdigit() and any(row.texts[first + 1 :])
+            i
+            for i, row in enumerate(self.rows)
+            if _SERIAL.fullmatch(row.text(first)) and any(row.texts[first + 1 :])
         ]
         if not numbered or len(numbered) < _MOSTLY * len(self.rows):
             return
         ends = [*self.rows[: numbered[0]], *self.rows[numbered[-1] + 1 :]]
-        if worded := [row for row in ends if re.fullmatch(r"\D+", row.text(first))]:
+        # An empty cell may repeat the label above it, but not where each row has its own.
+        serial = (
+            len({self.rows[i].text(first) for i in numbered})
+            == len(numbered)
+            == numbered[-1] + 1 - numbered[0]
+        )
+        if worded := [row for row in ends if re.fullmatch(r"\D*" if serial else r"\D+", row.text(first))]:
             self.rows = [row for row in self.rows if row not in worded]
             labels = listed(f"{row.number} ({quoted(row.text(first))})" for row in worded)
             self.notes.append(
-                f"{WARNING}rows with a word in place of their number are skipped: {labels}. "
+                f"{WARNING}rows without a number of their own are skipped: {labels}. "
                 "Number them if they are data."
             )
 
     def bare_name(self, position: int) -> str:
         return _without_unit(self.names[position])
 
+    def panel(self) -> list[int]:
+        """The columns in which each number has a label such as USL to its left."""
+        rows = self.rows[:100]
+        labels = {i: [row.text(i - 1) for row in rows if row.text(i)] for i in self.names if i}
+        return [
+            i
+            for i, left in labels.items()
+            if left and len(set(left)) == len(left) and all(map(row_kind, left))
+        ]
+
+    def strip_units(self, positions: Sequence[int]) -> None:
+        """Leave bare numbers in these columns, if all that name a unit name the same."""
+        units: dict[str, Row] = {}
+        for row in self.rows:
+            for i in positions:
+                unit = getattr(text := row.text(i), "unit", "")
+                found = not text[-1:].isdigit() and re.fullmatch(r"(.*[0-9]) ?(\D{1,12})", text[:200])
+                if found and (unit := unit_named(found[2])):
+                    row.texts[i] = found[1]
+                if unit:
+                    units.setdefault(unit, row)
+        if len(units) > 1:
+            raise InputError(
+                f"{self.sheet.place(max(units.values()))}: the values are in {listed(units)}; use one unit"
+            )
+
     def measured_like(self) -> list[int]:
         """The columns that hold decimals."""
         rows = self.rows[:100]
-        return [i for i in self.names if any(is_number(t := row.text(i)) and not t.isdigit() for row in rows)]
+        return [
+            i
+            for i in self.names.keys() - self.panel()
+            if any(is_number(t := row.text(i)) and not t.isdigit() for row in rows)
+        ]
 
     def find(self, name: str, option: str = "column") -> int:
         for matches in (
@@ -225,6 +278,13 @@ def _is_preamble(rows: list[Row], index: int) -> bool:
     under_labels = bool(before) and all(map(row_kind, filter(None, before[0].texts)))
     if under_labels and after and not any(map(holds_value, after[0].texts)):
         return True
+    for above, below in pairwise(rows[index : index + 12]):
+        if re.search("[0-9]", next(filter(None, above.texts))):
+            break
+        if below.number > above.number + 1 and not any(map(holds_value, below.texts)):
+            lasts = rows[rows.index(below) + 1 :][:3]
+            if len(lasts) == 3 and all(is_number(next(filter(None, line.texts))) for line in lasts):
+                return True  # a title block, with an empty row under it
     if not row_kind(next(filter(None, row.texts))):
         return False
     rest = (line for line in rows[index:] if not row_kind(next(filter(None, line.texts))))

@@ -4,9 +4,10 @@ import re
 
 import numpy as np
 
+from pceq.arrays import Array
 from pceq.errors import InputError
 from pceq.files.tables.cells import WARNING, Row, listed, quoted
-from pceq.files.tables.columns import Columns, is_missing
+from pceq.files.tables.columns import FEATURE, Columns, is_missing
 from pceq.files.tables.measured_limits import limit_columns
 from pceq.files.tables.numbers import Numbers, is_number
 
@@ -16,10 +17,6 @@ PROCESS_LABELS = re.compile(
     r"(?i)(subgroup|group|sample|batch|lot|los|charge|shift|schicht|operator|inspector|prüfer|machine|"
     r"maschine|line|cavity|nest|date|datum|time|zeit|day|week|trial|status|result|notes?|comments?|remarks?)"
     r"( ?(no|nr|number|id|#))?"
-)
-_FEATURE = re.compile(
-    r"(?i)(feature|characteristic|char|(prüf)?merkmal|dimension|dim|parameter|caractéristique|característica|"
-    r"caratteristica|balloon|axis|特征|特性)([ _]?(name|no|nr|number|id|#))?\.?"
 )
 #: Two groups are no one process if their medians lie this many σ within apart: their values do not overlap.
 _APART = 6.0
@@ -32,11 +29,16 @@ def split_features(
     """The rows of each feature, by name; "" names the only one. `by=""` pools all."""
     if by == "":
         return {"": table.rows}
+    if len(positions) > 1 and _lie_apart([_sample(table, table.rows, i, numbers) for i in positions]):
+        table.notes.append(
+            f"{WARNING}these columns lie far apart, and may be different features; read one at a time."
+        )
     groups = {"": table.rows}
     limits = [i for role, i in limit_columns(table).items() if role not in ("min", "max")]
     chosen = [table.find(name.strip(), "--by") for name in by.split(",")] if by else []
-    labels = [i for i in table.names if i not in (*positions, subgroup, *limits, *chosen)]
-    labels.sort(key=lambda i: not _FEATURE.fullmatch(table.names[i]))
+    taken = {*positions, subgroup, *limits, *chosen, *(i - side for i in table.panel() for side in (0, 1))}
+    labels = [i for i in table.names if i not in taken]
+    labels.sort(key=lambda i: not FEATURE.fullmatch(table.names[i]))
     for position in (*chosen, *labels, *limits):
         name = quoted(table.names[position])
         split: Groups = {}
@@ -60,7 +62,7 @@ def split_features(
         named = (
             table.rows[0].text(i)
             for i in labels
-            if _FEATURE.fullmatch(table.names[i]) and len(_grouped(table.rows, i)) == 1
+            if FEATURE.fullmatch(table.names[i]) and len(_grouped(table.rows, i)) == 1
         )
         return {next(named, ""): table.rows}
     return groups
@@ -81,11 +83,11 @@ def _are_features(table: Columns, position: int, groups: Groups, measured: int, 
     name, count = table.names[position], sum(map(len, groups.values()))
     if not 1 < len(groups) <= count / 2:
         return False
-    if _FEATURE.fullmatch(name) and not any(re.search(r"^\W*[0-9]*[.,][0-9]+$", label) for label in groups):
+    if FEATURE.fullmatch(name) and not any(re.search(r"^\W*[0-9]*[.,][0-9]+$", label) for label in groups):
         return True
     if any(is_number(label) and not label.isdigit() for label in groups):
         return False  # another measurement
-    apart = _lie_apart(table, groups, measured, numbers)
+    apart = _lie_apart([_sample(table, rows, measured, numbers) for rows in groups.values()])
     of_process = PROCESS_LABELS.fullmatch(name) or all(re.match(r"[0-9]+[-/:.]", label) for label in groups)
     if apart and not of_process:
         return True
@@ -100,13 +102,12 @@ def _are_features(table: Columns, position: int, groups: Groups, measured: int, 
     return False
 
 
-def _lie_apart(table: Columns, groups: Groups, measured: int, numbers: Numbers) -> bool:
-    samples = [
-        np.array(
-            [numbers.read(table.sheet.cell(r, measured)) for r in rows if not is_missing(r.text(measured))]
-        )
-        for rows in groups.values()
-    ]
+def _sample(table: Columns, rows: list[Row], position: int, numbers: Numbers) -> Array:
+    cells = (table.sheet.cell(row, position) for row in rows)
+    return np.array([numbers.read(cell) for cell in cells if not is_missing(cell.text)])
+
+
+def _lie_apart(samples: list[Array]) -> bool:
     samples = [sample for sample in samples if len(sample) > 1]
     if len(samples) < 2:
         return False

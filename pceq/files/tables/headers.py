@@ -222,6 +222,17 @@ def _meaning_here(header: str, position: int, body: list[Row]) -> Meaning | None
         return Meaning("name", False, 0)  # "Dimension" over A, B, C
     if found.role == "name" and all(map(is_number, texts)):
         return Meaning("name", False, _COUNTER)
+    if found.role == "kpc":
+        # Not a running sum, a column of signs, or a letter for each part of the loop.
+        labels = all(
+            re.search(r"[^\W\d]", text) or (found.sure and text.isdigit() and int(text) < 100)
+            for text in texts
+        )
+        each_its_own = len(set(texts)) == len(texts) > (len(body) + 1) // 2
+        directions = any(
+            plain(text).lower() in ("plus", "minus", "add", "subtract", "left", "up") for text in texts
+        )
+        return found if labels and not each_its_own and not directions else None
     if found.role in ZONES and not found.sure and all(text.isdigit() and int(text) for text in texts):
         return Meaning("name", False, _COUNTER)  # "Position" over 1, 2, 3
     if found.role in ZONES and not found.sure and wordy:

@@ -30,7 +30,7 @@ _LIMIT = _any_of(
     "spezifikationsgrenze limite limites límite límites limiti"
 )
 _SPEC = _DEMAND | _LIMIT | _any_of("spec specs goal")
-_TARGET = _any_of("target aim ziel zielwert soll sollspiel cible objetivo obiettivo 目标 目标值")
+_TARGET = _any_of("target aim objective ziel zielwert soll sollspiel cible objetivo obiettivo 目标 目标值")
 #: What a stack adds up to.
 RESULTS = _any_of(
     "gap clearance play endplay float endfloat interference overlap backlash lash protrusion flushness "
@@ -50,7 +50,9 @@ _STATISTICS = _any_of(
     "variance sigma σ cp cpk cpm "
     "pp ppk ppm yield centerline centreline line skewness kurtosis factor 平均 平均值"
 )
-_OF_STATISTICS = _FILLER | _any_of("x r s st standard grand sample center centre within level safety rss")
+_OF_STATISTICS = _FILLER | _any_of(
+    "x r s st double standard grand sample center centre within level safety rss"
+)
 _INDICES = {"cpk": "min_cpk", "ppk": "min_cpk", "cpm": "min_cpm", "yield": "min_yield"}
 
 
@@ -64,6 +66,8 @@ class Label(NamedTuple):
     demands: bool = False
     #: Whether two numbers beside it are limits, and not a size and its tolerance.
     ends: bool = False
+    #: Its words that are not accounted for, unless it names a gap or the like: "torque" in "Torque limit".
+    subject: frozenset[str] = frozenset()
 
 
 def words_of(text: str) -> frozenset[str]:
@@ -73,6 +77,13 @@ def words_of(text: str) -> frozenset[str]:
 
 @lru_cache(maxsize=4096)
 def label_of(text: str) -> Label | None:
+    label, words = _label_of(text), words_of(text)
+    if not label or label.exact or words & RESULTS:
+        return label
+    return label._replace(subject=words - _FILLER - _LOWER - _UPPER - _SPEC - _TARGET - _LSL - _USL)
+
+
+def _label_of(text: str) -> Label | None:
     words = words_of(text)
     if not words or text.startswith("="):
         return None

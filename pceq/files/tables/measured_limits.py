@@ -5,8 +5,8 @@ import numpy as np
 from pceq.arrays import Array
 from pceq.errors import InputError
 from pceq.files.tables.cells import WARNING, Cell, Row
-from pceq.files.tables.columns import Columns, is_missing, row_kind
-from pceq.files.tables.labels import Label, label_of
+from pceq.files.tables.columns import Columns, is_missing, label_in, row_kind
+from pceq.files.tables.labels import Label, label_of, words_of
 from pceq.files.tables.notation import are_limits, parse_dimension
 from pceq.files.tables.numbers import Numbers, difference, holds_value
 from pceq.files.tables.statements import Statements
@@ -51,11 +51,14 @@ def stated_limits(
             cells[kind] = sheet.cell(filled[0], position)
     texts = [text for row in (*around, *rows[:100]) for text in row.texts if holds_value(text)]
     stated = Statements(
-        sheet, Numbers(texts, table.decimal, sheet.separator), unit_of(table.names[positions[0]])
+        sheet,
+        Numbers(texts, table.decimal, sheet.separator),
+        unit_of(table.names[positions[0]]),
+        words_of(table.names[positions[0]]),
     )
     loose, several = [], len(set(table.measured_like()) - set(limit_columns(table).values())) > len(positions)
     for row in around:
-        label = next(filter(None, row.texts))
+        label = label_in(row)
         filled_at = [i for i, text in enumerate(row.texts) if holds_value(text)]
         role = role_of(label) if filled_at and not holds_value(label) else None
         # A label's row may hold a limit for each measured column, and then only ours counts.
@@ -76,6 +79,11 @@ def stated_limits(
         elif role:
             cells[role] = sheet.cell(row, (ours or filled_at)[0])
     stated.scan(loose)
+    for position in table.panel():
+        beside = [row for row in table.rows[:100] if row.text(position)]
+        stated.scan(
+            [Row(r.number, [""] * (position - 1) + r.texts[position - 1 : position + 1]) for r in beside]
+        )
     try:
         _take_cells(stated, cells)
     except InputError:

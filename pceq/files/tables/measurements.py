@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,13 @@ import numpy as np
 from pceq.arrays import Array
 from pceq.errors import InputError, suggest
 from pceq.files.tables.cells import Cell, Row, column_of, letters, listed, quoted
-from pceq.files.tables.columns import Columns, is_missing
+from pceq.files.tables.columns import Columns, is_missing, row_kind
 from pceq.files.tables.features import PROCESS_LABELS, split_features
 from pceq.files.tables.headers import same_header
 from pceq.files.tables.measured_limits import limit_columns, stated_limits
 from pceq.files.tables.numbers import Numbers, is_number
 from pceq.files.tables.sheets import File, Reading
+from pceq.files.tables.units import unit_named
 from pceq.schema import parse
 
 _COUNTERS = re.compile(
@@ -74,6 +76,7 @@ def read_features(path: File, **options: Any) -> list[Measurements]:
     positions = _positions(table, how.column, labels)
     if len(positions) > 1 and how.subgroup is not None:
         raise InputError("--subgroup: with several columns each row is a subgroup; leave this option out")
+    table.strip_units(positions)
     texts = (row.text(position) for row in table.rows for position in positions)
     numbers = Numbers(texts, how.decimal, table.sheet.separator)
     table.notes += numbers.notes
@@ -94,7 +97,17 @@ def _keep(table: Columns, position: int, value: str) -> None:
             f"{quoted(table.names[position])}; "
             f"{suggest(value, [text[:40] for text in texts if text][:1000])}"
         )
-    table.rows = [row for row in table.rows if row.text(position) in wanted]
+    # An empty cell belongs to the label above it.
+    labels = accumulate((row.text(position) for row in table.rows), lambda above, own: own or above)
+    if "" in texts and value:
+        table.notes.append(
+            f"A row with nothing under {quoted(table.names[position])} goes with the row above it."
+        )
+    table.rows = [
+        row
+        for row, label in zip(table.rows, labels, strict=True)
+        if (label if value else row.text(position)) in wanted
+    ]
     table.notes.append(f"Only rows with {quoted(value)} under {quoted(table.names[position])} are read.")
 
 
@@ -110,10 +123,15 @@ def _positions(table: Columns, column: str | None, labels: int | None) -> list[i
     return [table.find(name.strip(), "--column") for name in column.split(",")]
 
 
+def _is_reading(text: str) -> bool:
+    found = re.fullmatch(r"(.*[0-9]) ?(\D{1,12})", text[:200])
+    return is_number(found[1] if found and unit_named(found[2]) else text)
+
+
 def _measured(table: Columns, labels: int | None) -> int:
     """The one column of numbers that is not a count, a label or a limit."""
     first = table.rows[:100]
-    numeric = [i for i in table.names if i != labels and any(is_number(row.text(i)) for row in first)]
+    numeric = [i for i in table.names if i != labels and any(_is_reading(row.text(i)) for row in first)]
     limits = limit_columns(table).values()
 
     def is_label(position: int) -> bool:
@@ -125,7 +143,16 @@ def _measured(table: Columns, labels: int | None) -> int:
         named = _COUNTERS.fullmatch(name) or PROCESS_LABELS.fullmatch(name)
         return counts or bool(named and all(not is_number(text) or text.isdigit() for text in texts))
 
-    found = [i for i in numeric if not is_label(i) and i not in limits] or numeric
+    found = [i for i in numeric if not is_label(i) and i not in limits]
+    # A column of counts is not taken for the measurements, while another may hold them in a form not read.
+    odd = [
+        i
+        for i in table.names
+        if i not in numeric and any(re.search("[0-9][.,][0-9]+[^0-9.,]*$", r.text(i)) for r in first)
+    ]
+    found = found or [i for i in numeric if not is_label(i)] or odd or numeric
+    panel = table.panel()
+    found = [i for i in found if i not in panel and not row_kind(table.names[i])] or found
     found = [i for i in found if _MEASURED.fullmatch(table.bare_name(i))] or found
     if len(found) != 1:
         names = listed(quoted(table.names[position]) for position in found or table.names)

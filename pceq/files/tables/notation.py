@@ -48,6 +48,7 @@ class Dimension:
 
 def parse_callout(text: str) -> Dimension | None:
     """A tolerance that is marked as a geometric zone, such as `Ø0.4 (M)`: its number is a full width."""
+    text = re.sub(r"^([Øø⌀∅⌖].*[0-9] ?)m$", r"\1M", text)  # no zone is given in metres
     found = _CALLOUT.fullmatch(" ".join(text.replace("|", " ").split()))
     if not found or not any(found[mark] for mark in ("kind", "round", "wide", "condition")):
         return None

@@ -3,11 +3,10 @@
 import math
 import re
 from contextlib import suppress
-from itertools import pairwise
 
 from pceq.errors import InputError
 from pceq.files.tables.bands import SIZELESS
-from pceq.files.tables.cells import WARNING, Row, letters, quoted
+from pceq.files.tables.cells import Row, letters, quoted
 from pceq.files.tables.directions import written_factor
 from pceq.files.tables.general import rule_in
 from pceq.files.tables.labels import RESULTS, label_of, words_of
@@ -48,7 +47,7 @@ def part_rows(table: Table, body: list[Row], chosen: bool) -> list[Row]:
             table.note(f"not a part, but a limit, a result or a note ({quoted(label)}).", row)
         elif row.number not in numbers:
             named = words and table.text(row, "name") and not is_total and meaning(label) is None
-            if named and total is None and _directed(table, row):
+            if named and total is None and is_directed(table, row):
                 raise InputError(
                     f"{table.sheet.place(row)}: {quoted(label)} has a direction but no size; "
                     "fill it in, or remove the row"
@@ -71,7 +70,6 @@ def part_rows(table: Table, body: list[Row], chosen: bool) -> list[Row]:
                 total = total or row
         else:
             parts.append(row)
-    _check_stragglers(table, parts, chosen)
     return parts
 
 
@@ -91,18 +89,21 @@ def _is_statement(table: Table, row: Row, chosen: bool) -> bool:
     of_result = bool(words_of(text) & RESULTS)
     if label.demands and (label.exact or of_result):
         return True
-    if _directed(table, row):
+    if is_directed(table, row):
         if label.exact and label.kind in ("requirement", "target", "lsl", "usl") and not chosen:
-            raise _unclear(table, row, "a part or a requirement")
+            raise unclear(table, row, "a part or a requirement")
         return False
     if label.exact or (label.kind == "statistic" and not _is_complete(table, row)):
         return True
-    if not (label.demands or (of_result and label.kind != "statistic" and not SIZELESS.search(text))):
+    limits = bool(re.search(r"(?i)\b(limits?|grenze|target|goal|spec)\W*$", text))
+    if not (
+        label.demands or limits or (of_result and label.kind != "statistic" and not SIZELESS.search(text))
+    ):
         return False
     if "direction" in table.columns:
         return True
     if not chosen:
-        raise _unclear(table, row, "a part or a requirement")
+        raise unclear(table, row, "a part or a requirement")
     return False
 
 
@@ -110,7 +111,7 @@ def _is_sized(text: str) -> bool:
     return holds_value(text) and not plain(text).startswith(("±", "+/-"))
 
 
-def _unclear(table: Table, row: Row, choice: str) -> InputError:
+def unclear(table: Table, row: Row, choice: str) -> InputError:
     role = next(role for role in _SIZES + _TOLERANCES if table.text(row, role))
     later = any(other.number > row.number and _has_numbers(table, other) for other in table.sheet.rows)
     leave = "call it 'Requirement'" if later else f"leave it out with {_without(table, row)}"
@@ -118,19 +119,6 @@ def _unclear(table: Table, row: Row, choice: str) -> InputError:
         f"of {quoted(row_label(table, row))} may be {choice}; {leave}, or count it "
         f"with a --range that holds it"
     )
-
-
-def _check_stragglers(table: Table, parts: list[Row], chosen: bool) -> None:
-    """In any language, a last row that is set apart and has no direction may be a requirement."""
-    if chosen or not table.stacked or len(parts) < 3 or _directed(table, parts[-1]):
-        return
-    spaced = {below.number for above, below in pairwise(table.sheet.rows) if table.sheet.apart(above, below)}
-    gaps = [row for row in parts[1:] if row.number in spaced]
-    if len(gaps) != 1 or SIZELESS.search(row_label(table, gaps[0])) or table.subtracts(gaps[0]):
-        return
-    if gaps[0] is parts[-1] and not plain(table.text(gaps[0], "nominal")).startswith("-"):
-        raise _unclear(table, gaps[0], "a part or, as it is set apart, a requirement")
-    table.note(f"{WARNING}the parts from here on are set apart, but counted in the same stack.", gaps[0])
 
 
 def _words(label: str) -> set[str]:
@@ -172,7 +160,7 @@ def _has_numbers(table: Table, row: Row) -> bool:
     )
 
 
-def _directed(table: Table, row: Row) -> bool:
+def is_directed(table: Table, row: Row) -> bool:
     return bool(table.text(row, "direction") or table.text(row, "sensitivity"))
 
 
@@ -181,7 +169,7 @@ def _is_complete(table: Table, row: Row) -> bool:
     with suppress(InputError):
         return (
             len(filled) > 1
-            or _directed(table, row)
+            or is_directed(table, row)
             or any(table.dimension(row, role).toleranced for role in filled)
         )
     return False
@@ -194,29 +182,29 @@ def _is_closing(table: Table, row: Row, parts: list[Row], suspect: bool, last: b
     nameless = not named and all(re.search(r"[^\W\d]", row_label(table, part)) for part in parts[-3:])
     if not (suspect or nameless or last):
         return False
-    undirected = not _directed(table, row) and any(_directed(table, part) for part in parts[-1:])
+    undirected = not is_directed(table, row) and any(is_directed(table, part) for part in parts[-1:])
     sums = [role for role in _SIZES + _TOLERANCES if _adds_up(table, row, parts, role)]
     size_adds_up = any(role in _SIZES for role in sums)
     sizeless = not any(table.text(row, role) for role in _SIZES)
-    directed = _directed(table, row)
+    directed = is_directed(table, row)
     if (size_adds_up or (sums and sizeless)) and (suspect or nameless):
         doubtful = sizeless and named and not _is_generic(_words(label))  # a play may equal a sum by chance
         if not doubtful and (not directed or not _is_complete(table, row) or (nameless and len(sums) > 1)):
             return True
-        unclear = suspect
+        doubt = suspect
     elif last and suspect:
         if (
             undirected
             and not sizeless
-            and ("nominal" not in table.columns or _amount(table, row, "nominal") != 0)
+            and ("nominal" not in table.columns or amount(table, row, "nominal") != 0)
         ):
             return True
         sounds_final = re.match(r"(?i)(total|sum|result)\b|\w+\W*$", label)
-        unclear = _is_generic(_words(label)) or bool(sounds_final and not directed)
+        doubt = _is_generic(_words(label)) or bool(sounds_final and not directed)
     else:
         on_top = not parts and _is_generic(_words(label))
-        unclear = not directed and (on_top or (last and size_adds_up and len(sums) > 1))
-    if unclear:
+        doubt = not directed and (on_top or (last and size_adds_up and len(sums) > 1))
+    if doubt:
         raise InputError(
             f"{table.sheet.place(row)}: {quoted(label) if label else 'this row'} may be a part or the result "
             "of the others; call it 'Total' if it is the result, or give it a part's name and a direction"
@@ -230,14 +218,14 @@ def _adds_up(table: Table, row: Row, parts: list[Row], role: str) -> bool:
     text = table.text(row, role)
     if re.match(r"(?i)=.*(sum|subtotal)", text):
         return True
-    value = _amount(table, row, role) if text and len(parts) > 1 else None
+    value = amount(table, row, role) if text and len(parts) > 1 else None
     if value is None:
         return False
-    amounts = [_amount(table, part, role) or 0.0 for part in parts]
+    amounts = [amount(table, part, role) or 0.0 for part in parts]
     signed = []
-    for part, amount in zip(parts, amounts, strict=True):
+    for part, size in zip(parts, amounts, strict=True):
         with suppress(InputError):
-            signed.append(amount * written_factor(table, part))
+            signed.append(size * written_factor(table, part))
     if role in _SIZES:
         return any(
             math.isclose(value, sum(terms), rel_tol=1e-6, abs_tol=1e-12) for terms in (amounts, signed)
@@ -246,7 +234,7 @@ def _adds_up(table: Table, row: Row, parts: list[Row], role: str) -> bool:
     return any(math.isclose(abs(value), total, rel_tol=0.02) for total in totals)
 
 
-def _amount(table: Table, row: Row, role: str) -> float | None:
+def amount(table: Table, row: Row, role: str) -> float | None:
     with suppress(InputError):
         found = table.dimension(row, role)
         return found.size if found.size is not None or not found.deviations else found.deviations[1]

@@ -11,7 +11,8 @@ from pceq.files.tables.units import MILLIMETRES
 # The last word of a name, but for a symbol, where it says that the row is no length.
 _QUANTITY = re.compile(
     r"\b(angle|\w*winkel|ángulo|angolo|modulus|\w*modul|stiffness|rate|force|\w*kraft|torque|moment|stress|"
-    r"temperature?|density|pressure|voltage|current|resistance|speed|ratio|coefficient|friction|coils|turns)"
+    r"temperature?|density|pressure|voltage|current|resistance|speed|ratio|coefficient|"
+    r"friction|coils|turns|load(?= \w\b))"
     r"(?: [^\W\d]\w?)?(?: ?[(\[].*)?$|^(?:number|no\.) of ()",
     re.IGNORECASE,
 )

@@ -73,7 +73,12 @@ def read_requirements(
 def _take_row(table: Table, row: Row, stated: Statements) -> bool:
     """A requirement that is written like a part, in the table's own columns."""
     label = label_of(row_label(table, row))
-    if not label or label.kind not in ("requirement", "target") or not (label.exact or label.demands):
+    if (
+        not label
+        or label.kind not in ("requirement", "target")
+        or not (label.exact or label.demands)
+        or label.subject
+    ):
         return False
     ends = [role for role in ("min", "max") if table.text(row, role)]
     paired = all(table.text(row, role) for role in table.deviation_roles)

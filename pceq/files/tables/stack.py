@@ -10,10 +10,12 @@ from typing import Any
 from pceq.errors import InputError
 from pceq.files.tables.bands import Band, read_bands
 from pceq.files.tables.blocks import find_stacks
-from pceq.files.tables.cells import Row, listed, quoted
+from pceq.files.tables.cells import WARNING, Row, listed, quoted
 from pceq.files.tables.directions import check_undirected, sensitivity
+from pceq.files.tables.doubts import check_rows
 from pceq.files.tables.general import general_tolerances
 from pceq.files.tables.headers import Column, Header, has_header
+from pceq.files.tables.labels import RESULTS, words_of
 from pceq.files.tables.numbers import Numbers, difference, holds_value, is_number
 from pceq.files.tables.pairs import settle_pairs
 from pceq.files.tables.parts import part_rows
@@ -90,6 +92,14 @@ def read_stack(path: File, *, stacked: bool = True, **options: Any) -> Stack:
     notes = [row for row in source.rows if row.number not in parts]
     general = general_tolerances(notes, how.general_tolerance)
     whole = Stack(notes=list(dict.fromkeys(note for _, header in found for note in header.sheet.notes)))
+    summaries = [entry for entry in tables if stacked and _lists_results(*entry[2:])]
+    if len(summaries) < len(tables):
+        tables = [entry for entry in tables if not any(entry is summary for summary in summaries)]
+        whole.notes.extend(
+            f"{WARNING}the table at row {header.row.number} may state limits or results, and is not used; "
+            "give --lsl and --usl."
+            for _, header, _, _ in summaries
+        )
     for title, header, table, rows in tables:
         own = general_tolerances(header.above, how.general_tolerance) if len(tables) > 1 else []
         table.general = own or general
@@ -97,7 +107,7 @@ def read_stack(path: File, *, stacked: bool = True, **options: Any) -> Stack:
         name = _free(title[:60] if len(tables) > 1 and title else "gap", whole.chains)
         if len(tables) > 1 and stacked:
             whole.notes.append(f"KPC {quoted(name)}: rows {rows[0].number} to {rows[-1].number}.")
-        _join(whole, name, _read_one(table, header, rows, mapping))
+        _join(whole, name, _read_one(table, header, rows, mapping, how.range is not None))
     return whole
 
 
@@ -120,6 +130,11 @@ def _table(header: Header, how: TableOptions, stacked: bool) -> tuple[Table, lis
     return table, rows
 
 
+def _lists_results(table: Table, rows: list[Row]) -> bool:
+    """Whether each row is a gap or a play with its least and greatest value."""
+    return "min" in table.columns and all(words_of(table.text(row, "name")) & RESULTS for row in rows)
+
+
 def _take_unit(table: Table, notes: list[Row]) -> None:
     """From the last note such as "All dimensions in inches", where the header names no unit."""
     for row in reversed(notes):
@@ -132,13 +147,17 @@ def _take_unit(table: Table, notes: list[Row]) -> None:
             return
 
 
-def _read_one(table: Table, header: Header, rows: list[Row], mapping: Mapping[str, str]) -> Stack:
+def _read_one(
+    table: Table, header: Header, rows: list[Row], mapping: Mapping[str, str], chosen: bool
+) -> Stack:
     directed = bool({"direction", "sensitivity", "subtract"} & set(table.columns))
     stating = take_columns(table, header, rows) if table.stacked else []
     if not directed and "direction" not in mapping:
         check_undirected(table, rows, header.ignored)
     check_zone_columns(table, rows)
     settle_pairs(table, rows)
+    if table.stacked:
+        check_rows(table, header, rows, chosen)
     bands, chain = read_bands(table, rows), Chain()
     stack = Stack(chains={"": chain})
     if table.stacked:

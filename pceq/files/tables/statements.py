@@ -33,6 +33,8 @@ class Statements:
     sheet: Sheet
     numbers: Numbers
     unit: str | None
+    #: The words of the feature's name: a limit of anything else is not ours.
+    subject: frozenset[str] = frozenset()
     found: dict[str, Statement] = field(default_factory=dict)
     doubts: list[str] = field(default_factory=list)
     _disputed: set[str] = field(default_factory=set)
@@ -112,6 +114,8 @@ class Statements:
     def take(self, label: Label, cells: list[Cell], unit: str | None = None) -> None:
         if label.kind in ("control", "statistic") or not (label.exact or label.demands):
             return
+        if not label.subject <= self.subject:
+            return self.doubt(cells[0])
         try:
             if label.kind in ("requirement", "target"):
                 self._take_band(label, cells, unit)

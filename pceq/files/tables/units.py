@@ -23,7 +23,7 @@ _SPELLINGS = {
 UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
 # Units that are never converted, but tell one kind of quantity from another.
 _OTHERS = re.compile(
-    r"[kM]?N([ ·*-]?m?m|/m?m[²2]?)?|[kMG]?Pa|psi|ksi|bar|lbf?|k?g(/c?m[³3])?|° ?[CF]|"
+    r"[kM]?N([ ·*-]?m?m|/m?m[²2]?)?|[kMG]?Pa|psi|ksi|bar|lbf?|kgf|k?g(/c?m[³3])?|° ?[CF]|"
     r"[mk]?[VW]|[kM]?(Ω|[Oo]hms?)|"
     r"k?Hz|rpm|ms|mrad|arcmin|m?m[²³23]|m?m/s|1/K"
 )

@@ -79,7 +79,8 @@ _WORDINGS = {
     "cost_b": "cost rate, rate?, cost b?",
     "cost_fixed": "fixed cost, fixed, setup cost",
     "cost_type": "cost type, cost model, cost curve",
-    "kpc": "kpc, stack, stack name, stack id, stack number, stackup, loop, loop name, chain, masskette",
+    "kpc": "kpc, stack, stack name, stack id, stack number, stackup, loop, loop name, "
+    "chain, masskette, gap?, gap name",
 }
 #: What a sheet may state of the KPC, or of its goal. See labels.py for their wordings.
 STATED = ("lsl", "usl", "target", "reject_cost", "min_cpk", "min_cpm", "min_yield", "max_std")
@@ -111,7 +112,7 @@ _SAME = {
 }
 _ROOTS = {word: root for root, words in _SAME.items() for word in words.split()}
 _CJK = "\u3040-\u9fff\uac00-\ud7af"
-_NOISE = {"of", "the", "or", "and", "in", "value", "eur", "usd", "gbp"}
+_NOISE = {"of", "the", "or", "and", "in", "value", "eur", "usd", "gbp", "ø"}
 
 
 class Meaning(NamedTuple):
