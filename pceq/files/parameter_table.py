@@ -9,6 +9,7 @@ from pceq.files.source import load_object
 from pceq.files.tables.measurements import read_measurements
 from pceq.files.tables.numeric import read_columns
 from pceq.files.tables.sheets import Reading
+from pceq.files.tables.vocabulary import meaning
 from pceq.schema import Section, parse
 from pceq.study import costs
 from pceq.study.parameter import Parameter
@@ -128,7 +129,11 @@ def _quotes(given: _Quotes, folder: Path, place: str) -> list[Any]:
         return [given.tolerances, given.prices]
     if given.quotes is None or given.tolerances or given.prices:
         raise InputError(f'{place}: give both tolerances and prices, or only quotes = "prices.csv"')
-    columns = list(read_columns(folder / given.quotes).values())
+    named = read_columns(folder / given.quotes)
+    # In either order, where a header says which is the price.
+    columns = [
+        named[name] for name in sorted(named, key=lambda name: getattr(meaning(name), "role", "") == "cost")
+    ]
     if len(columns) != 2:
         raise InputError(
             f"{place}.quotes: {given.quotes} has {len(columns)} columns; keep the half-width, then the price"

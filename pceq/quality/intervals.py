@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import stats
+from scipy.special import chdtri, ndtri
 
 from pceq.arrays import Array
 from pceq.quality import indices
@@ -15,15 +15,13 @@ SHARES = (0.00135, 0.5, 0.99865)
 
 def chi_interval(index: float, df: float, confidence: float) -> Interval:
     """For an index that is a constant over s."""
-    low, high = index * np.sqrt(np.array(stats.chi2.interval(confidence, df)) / df)
+    low, high = index * np.sqrt(chdtri(df, [(1 + confidence) / 2, (1 - confidence) / 2]) / df)
     return float(low), float(high)
 
 
 def cpk_interval(index: float, n: int, df: float, confidence: float) -> Interval:
     """Bissell's normal approximation."""
-    margin = float(stats.norm.isf((1 - confidence) / 2)) * math.hypot(
-        1 / math.sqrt(9 * n), index / math.sqrt(2 * df)
-    )
+    margin = -float(ndtri((1 - confidence) / 2)) * math.hypot(1 / math.sqrt(9 * n), index / math.sqrt(2 * df))
     return index - margin, index + margin
 
 
@@ -39,6 +37,8 @@ def cnpk_interval(values: Array, low: float, high: float, confidence: float) -> 
 
     A quarter of the risk goes to the median, and a quarter to each bound of a tail that can matter.
     """
+    from scipy import stats  # slow to load, and every report imports this module
+
     ordered = np.concatenate([[-np.inf], np.sort(values), [np.inf]])
     risk = 1 - confidence
 

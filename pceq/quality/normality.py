@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize, special, stats
+from scipy import special
 
 from pceq.arrays import Array
 from pceq.quality import indices
@@ -39,6 +39,8 @@ def _standardised(values: Array) -> Array:
 
 
 def check_normality(values: Array) -> Normality:
+    from scipy import stats  # slow to load, and every report imports this module
+
     z = _standardised(values)
     # Shapiro and Wilk's p-value is tabulated up to 5,000 values.
     name, test = (
@@ -49,11 +51,15 @@ def check_normality(values: Array) -> Normality:
 
 
 def is_skewed(values: Array) -> bool:
+    from scipy import stats
+
     return bool(stats.skewtest(_standardised(values)).pvalue < LEVEL)
 
 
 def box_cox(values: Array, low: float, high: float) -> BoxCox | None:
     """For positive values, with the likeliest power from -5 to 5. A limit at or below 0 cannot be crossed."""
+    from scipy import optimize
+
     # In units of the geometric mean the likelihood is the variance alone.
     scale = np.exp(np.log(values).mean())
     with np.errstate(all="ignore"):

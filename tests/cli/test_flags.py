@@ -127,6 +127,17 @@ def test_typed_designs_and_recheck_are_passed_only_when_given(call):
     assert (keywords["check"], keywords["recheck"]) == ([{"case": 0.1, "hub": 0.2}, {"hub": 0.3}], False)
 
 
+def test_init_surveys_a_workbook(cli):
+    from openpyxl import Workbook
+
+    book = Workbook()
+    for row in (["length", 10], ["width", 2], ["area", "=B1*B2"]):
+        book.active.append(row)
+    book.save("plate.xlsx")
+    assert cli("init workbook plate.xlsx")[0] == 0
+    assert 'type = "workbook"' in next(Path().glob("*.toml")).read_text(encoding="utf-8")
+
+
 def test_each_feature_is_reported_apart(cli):
     bores = np.random.default_rng(0).normal(12, 0.01, 30).round(4)
     Path("long.csv").write_text("Feature,Actual\n" + "".join(f"bore,{x}\npin,{x - 0.2:.4f}\n" for x in bores))
@@ -180,6 +191,8 @@ def test_out_removes_what_its_earlier_result_left_and_nothing_else(cli, listed):
 
 
 def test_reading_a_csv_stack_loads_no_library_that_it_does_not_need(cli):
-    script = "import sys, pceq.cli.main; pceq.load('one.csv'); print(*sys.modules)"
+    script = "import sys, pceq.cli.main, pceq.quality.capability; pceq.load('one.csv'); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
-    assert not {"openpyxl", "python_calamine", "matplotlib", "pymoo", "chaospy"} & set(loaded.split())
+    assert not {"openpyxl", "python_calamine", "matplotlib", "pymoo", "chaospy", "scipy.stats"} & set(
+        loaded.split()
+    )

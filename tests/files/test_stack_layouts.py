@@ -1,6 +1,7 @@
 """Synthetic stack-ups in the layouts of real sheets. Each kind stands twice or more, in other words."""
 
 import re
+from pathlib import Path
 
 import pytest
 
@@ -299,6 +300,17 @@ def test_the_option_that_an_error_proposes_gives_the_right_value(sheet, foot):
 )
 def test_an_unread_column_that_may_matter_is_named(sheet, column, cell, warning):
     assert warning in warnings_of(pceq.load(sheet(f"Part,Nominal,Tol,Dir,{column}\na,30,0.1,+,{cell}\n")))
+
+
+def test_an_old_excel_workbook():
+    """stack.xls holds PARTS, with the last two directions in one merged cell."""
+    study = pceq.load(Path(__file__).with_name("stack.xls"))
+    assert figures(study) == {"gap": (0.5, 0.6)} and "sees no hidden rows" in warnings_of(study)
+
+
+def test_a_forgotten_size_is_not_taken_for_zero(sheet):
+    with pytest.raises(pceq.InputError, match="B2: the empty cell gives no nominal"):
+        pceq.load(sheet(SIGNED.replace("80", "")))
 
 
 def test_a_zone_at_mmc_says_that_no_bonus_is_known(sheet):

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import pceq
 from pceq import KPC, Goal, Parameter, Process, costs
+from pceq.files.parameter_table import read_parameter
 
 STUDY = """\
 name = "Maß"
@@ -28,6 +29,13 @@ usl = 1.5
 def load(folder, text, encoding="utf-8", **keys):
     (folder / "study.toml").write_bytes(text.encode(encoding))
     return pceq.load(folder / "study.toml", **keys)
+
+
+def test_price_quotes_may_stand_in_either_order(tmp_path):
+    (tmp_path / "quotes.csv").write_text("Price,Tol\n9,0.1\n3,0.5\n")
+    cost = {"type": "table", "quotes": "quotes.csv"}
+    part = read_parameter("a", {"nominal": 1, "tol": 0.1, "cost": cost}, tmp_path, [])
+    assert part.cost(0.3) == pytest.approx(6)
 
 
 def test_a_version_1_file_says_what_python_says():

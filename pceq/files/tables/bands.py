@@ -190,8 +190,13 @@ def _check_sizeless(table: Table, row: Row) -> None:
     zoned = any(table.callout(row, role) for role in ("nominal", "tol"))
     zoned |= any(table.text(row, role) for role in ZONES + FLOATS) and not table.text(row, "tol")
     plainly = zoned or bool(SIZELESS.search(table.text(row, "name") + " " + table.text(row, "description")))
-    directed = table.text(row, "direction") or table.text(row, "sensitivity")
-    if not table.stacked or (directed and not plainly):
+    # With its direction left out too, the row was meant to have no size.
+    undirected = [
+        not table.text(row, role)
+        for role in ("direction", "sensitivity", "subtract")
+        if role in table.columns
+    ]
+    if not table.stacked or not (plainly or (undirected and all(undirected))):
         raise table.cell(row, "nominal" if "nominal" in table.columns else "min").error(
             "gives no nominal size; write one (0 for a play or a form tolerance), or remove the row"
         )

@@ -49,9 +49,9 @@ def row_kind(text: str) -> str | None:
 
 
 def label_in(row: Row) -> str:
-    """Its first text; or the second of two, as in `12.05, USL`."""
+    """Its first text; or the second of two, as in `12.05, USL`. There, "max" may only mark a value."""
     first, *rest = filter(None, row.texts)
-    if len(rest) == 1 and not rest[0][-1].isdigit() and row_kind(rest[0]) in ("lsl", "usl", "control"):
+    if len(rest) == 1 and not rest[0][-1].isdigit() and row_kind(rest[0]) not in (None, "min", "max"):
         return rest[0] if is_number(first) else first
     return first
 
@@ -114,9 +114,8 @@ class Columns:
 
     def _drop_unnumbered(self) -> None:
         """In any language, words at the head or the foot of a column that counts the rows mark no data."""
-        first = min(
-            (next(i for i, text in enumerate(row.texts) if text) for row in self.rows[:100]), default=0
-        )
+        top = self.rows[:100]
+        first = min((next(i for i, text in enumerate(row.texts) if text) for row in top), default=0)
         numbered = [
             i
             for i, row in enumerate(self.rows)

@@ -1,6 +1,7 @@
 """Tells the features of a long table apart, so that two are never pooled in silence."""
 
 import re
+from itertools import islice
 
 import numpy as np
 
@@ -87,7 +88,9 @@ def _are_features(table: Columns, position: int, groups: Groups, measured: int, 
         return True
     if any(is_number(label) and not label.isdigit() for label in groups):
         return False  # another measurement
-    apart = _lie_apart([_sample(table, rows, measured, numbers) for rows in groups.values()])
+    apart = _lie_apart(
+        [_sample(table, rows, measured, numbers) for rows in islice(groups.values(), MAX_FEATURES)]
+    )
     of_process = PROCESS_LABELS.fullmatch(name) or all(re.match(r"[0-9]+[-/:.]", label) for label in groups)
     if apart and not of_process:
         return True

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 from pceq.errors import InputError
 from pceq.files.tables.numbers import LARGEST, UNSIGNED
@@ -74,6 +75,7 @@ def _decimals(text: str, inches: bool) -> str:
     return _FRACTION.sub(decimal, text)
 
 
+@lru_cache(maxsize=4096)
 def parse_dimension(text: str, *, alone: bool = True, inches: bool = False) -> Dimension:
     """Read text that has decimal points. An InputError's message carries on from the text.
 
