@@ -76,7 +76,12 @@ def _control_chart(ax: "Axes", chart: ControlChart, single: bool) -> None:
     for k in sorted(out, key=lambda k: -abs(chart.points[k] - chart.centre[k]))[:_NAMED]:
         spot = float(x[k]), float(chart.points[k])
         ax.annotate(
-            _short(chart.labels[k]), spot, (4, 3), textcoords="offset points", fontsize="x-small", color=RED
+            _short(chart.labels[k]),
+            spot,
+            (4, 3 if chart.points[k] > chart.centre[k] else -9),
+            textcoords="offset points",
+            fontsize="x-small",
+            color=RED,
         )
     ax.margins(y=0.14)
     ax.locator_params(axis="x", integer=True)

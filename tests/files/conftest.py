@@ -7,6 +7,8 @@ from xml.sax.saxutils import escape
 import pytest
 from openpyxl import Workbook
 
+import pceq
+
 NUMBER = re.compile(r"-?\d+(\.\d+)?")
 ODS = (
     '<office:document-content xmlns:office="urn:oasis:names:tc:opendocument:xmlns:office:1.0" '
@@ -61,3 +63,21 @@ def sheet(tmp_path):
         return path
 
     return save
+
+
+@pytest.fixture
+def figures():
+    """By KPC of a study: the middle and the half-width of its worst case."""
+
+    def of(study):
+        ends = {
+            name: kpc.worst_case for name, kpc in pceq.analyze(study, method=pceq.WorstCase()).kpcs.items()
+        }
+        return {name: pytest.approx(((a + b) / 2, (b - a) / 2)) for name, (a, b) in ends.items()}
+
+    return of
+
+
+@pytest.fixture
+def warnings_of():
+    return lambda study: " ".join(note for note in study.notes if note.startswith("Warning"))

@@ -58,6 +58,7 @@ ONE = {
     "limits in an unknown language": ("Nro,Mitta\nYläraja,12.05\n" + NUMBERED + "Keskiarvo,11.999\n", {}, {}),
     "serial numbers": ("Part,Bore\nDrawing size,12\n" + lines("P-{n},{x}") + ",11.999\n", {}, {}),
     "labels on the right": ("Bore,\n" + lines("{x},") + "12,Nominal\n12.05,USL\n11.95,LSL", {}, LIMITS),
+    "remarks on the right": ("Bore,Remark\n" + lines("{x},").replace("12.012,", "12.012,high"), {}, {}),
     "a panel": (
         "No,Bore,,,\n" + NUMBERED.replace("\n2,", ",,LSL,11.95\n2,").replace("\n3,", ",,USL,12.05\n3,"),
         {},

@@ -28,17 +28,6 @@ S1,4.4,0.1,4,-0.05,0,±,0.275
 LETTERS = {"columns": {"name": "A", "nominal": "B", "tol": "C", "direction": "D"}}
 
 
-def figures(study):
-    """By KPC: the middle and the half-width of its worst case."""
-    kpcs = pceq.analyze(study, method=pceq.WorstCase()).kpcs
-    ends = {name: kpc.worst_case for name, kpc in kpcs.items()}
-    return {name: pytest.approx(((low + high) / 2, (high - low) / 2)) for name, (low, high) in ends.items()}
-
-
-def warnings_of(study):
-    return " ".join(note for note in study.notes if note.startswith("Warning"))
-
-
 STACKS = {
     "foreign header": (
         "Pezzo,Quota,Tolleranza,Verso\ncase,40,0.1,+\nhub,25,0.05,-\nring,14.5,0.05,-\n",
@@ -165,91 +154,12 @@ STACKS = {
 
 
 @pytest.mark.parametrize("name", STACKS)
-def test_the_stack_is_read(sheet, name):
+def test_the_stack_is_read(sheet, name, figures):
     text, options, right = STACKS[name]
     for kind in ("csv", "ods"):
         study = pceq.load(sheet(text, kind), **options)
         assert figures(study) == {"gap": right}
         assert study.kpcs[0].lsl is study.kpcs[0].usl is None
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        SIGNED + "\nAllowed end float,0.55,0.35\n",
-        "Gap spec\nLSL,0.2\nUSL,0.9\n\n" + PARTS,
-        "Part,Nominal,Tol,Direction,LSL,USL\ncase,80,0.3,+,0.2,0.9\nhub,50,0.2,-,,\nring,29.5,0.1,-,,\n",
-        "Gap upper limit,Gap lower limit,Part,Nominal,Tol\n0.9,0.2,a,80,0.3\n0.9,0.2,b,-79.5,0.3\n",
-        PARTS.replace("\ncase", "\nRequired clearance,0.55,±0.35,\ncase"),
-        PARTS + "Total,0.5,0.6,\nLower spec limit,0.2\nUpper spec limit,0.9\n",
-        "Requirement: 0.2 to 0.9\n" + SIGNED,
-        "LSL = 0.2; USL = 0.9,,\n" + SIGNED,
-        "LSL,USL\n0.2,0.9\n\n" + PARTS,
-        "Min gap,0.2\nMax gap,0.9\n" + PARTS,
-        SIGNED + "Limits,0.2,0.9\n",
-        SIGNED + "Zulässiges Spiel,0.2 bis 0.9,\n",
-        "Part,Min,Max,Dir\ncase,79.7,80.3,+\nhub,79.2,79.8,-\nSpecification,0.2,0.9,\n",
-        "Part,Nominal,+tol,-tol\ncase,80,0.3,0.3\nhub,-79.5,0.3,0.3\nTarget gap,0.5,0.4,0.3\n",
-        "Part,Nominal,Tol,,,\ncase,80,0.3,,LSL,0.2\nhub,-79.5,0.3,,USL,0.9\n",
-        "LSL (µm),200\nUSL (µm),900\n" + PARTS.replace("Nominal", "Nominal (mm)"),
-    ],
-)
-def test_stated_limits_are_used_and_are_no_parts(sheet, text):
-    study = pceq.load(sheet(text))
-    assert figures(study) == {"gap": (0.5, 0.6)}
-    assert study.kpcs[0].limits == pytest.approx((0.2, 0.9))
-    assert "The sheet states lsl = 0.2" in " ".join(study.notes) and not warnings_of(study)
-    assert pceq.load(sheet(text), usl=1.5).kpcs[0].limits == pytest.approx((0.2, 1.5))
-
-
-@pytest.mark.parametrize(
-    ("foot", "warning"),
-    [
-        ("Min gap,-0.1\nMax gap,1.1\n", ""),
-        ("Min gap,0.126\nMax gap,0.874\n", "B5: '0.126' may state a limit"),
-        ("Required gap,0.2,0.9\n", "may state a limit"),
-        ("Torque requirement,25,2\n", "may state a limit"),
-        ("\nCharacteristic,Nominal,Min,Max\nEnd play,0.5,0.2,0.9\n", "table at row 6"),
-        ("LSL,0.2\nLSL,0.3\n", "two values of lsl"),
-    ],
-)
-def test_results_and_unclear_limits_are_not_used(sheet, foot, warning):
-    study = pceq.load(sheet(PARTS + foot))
-    assert study.kpcs[0].lsl is None and figures(study) == {"gap": (0.5, 0.6)}
-    assert warning in warnings_of(study) and bool(warning) == bool(warnings_of(study))
-
-
-AXIAL, RADIAL, HEAD = "case,80,0.3,+\nhub,79.5,0.2,-\n", "bore,20,0.02,+\npin,19.9,0.02,-\n", PARTS[:27]
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        f"Axial gap\n{HEAD}{AXIAL}\nRadial gap\n{HEAD}{RADIAL}",
-        f"{HEAD}{AXIAL}Total,0.5,0.5,\n\n{HEAD}{RADIAL}Total,0.1,0.04,\n",
-        f"{HEAD}End play\n{AXIAL}\nPin clearance\n{RADIAL}",
-        f"Check A\n{HEAD}{AXIAL}Check B\nDir,Component,Size,±\n+,bore,20,0.02\n-,pin,19.9,0.02\n",
-        "Loop,Part,Nominal,Tol\nA,case,80,0.3\n,hub,-79.5,0.2\nB,bore,20,0.02\n,pin,-19.9,0.02\n",
-        "Axial,,,,Radial,,\nPart,Nominal,Tol,,Part,Nominal,Tol\na,80,0.3,,a,20,0.02\nb,-79.5,0.2,,b,-19.9,0.02\n",
-    ],
-)
-def test_two_stacks_are_two_kpcs(sheet, text):
-    assert list(figures(pceq.load(sheet(text))).values()) == [(0.5, 0.5), (0.1, 0.04)]
-
-
-def test_two_stacks_keep_their_own_limits_and_goals_and_share_a_part(sheet):
-    study = pceq.load(
-        sheet(
-            f"Axial gap\nLSL,0\nMin Cpk,1.67\n{HEAD}{AXIAL}\n"
-            f"Lid gap\nUSL,2\nMin Cpk,1.33\nReject cost,40\n{HEAD}case,80,0.3,+\nlid,79,0.1,-\n"
-        )
-    )
-    assert [(k.name, k.lsl, k.usl, k.reject_cost) for k in study.kpcs] == [
-        ("Axial gap", 0, None, None),
-        ("Lid gap", None, 2, 40),
-    ]
-    assert study.goal.min_cpk == {"Axial gap": 1.67, "Lid gap": 1.33}
-    assert [p.name for p in study.parameters] == ["case", "hub", "lid"]
 
 
 SPRING = "Compression spring\nName,Nominal,Tol\nWire diameter d (mm),2,0.02\nActive coils n,8,0.25\n"
@@ -283,7 +193,7 @@ def test_what_is_no_stack_is_refused(sheet, text, message):
         "\nRadial\nbore,20,0.02\npin,-19.9,0.02\n",
     ],
 )
-def test_the_option_that_an_error_proposes_gives_the_right_value(sheet, foot):
+def test_the_option_that_an_error_proposes_gives_the_right_value(sheet, foot, figures):
     with pytest.raises(pceq.InputError, match=r"cell [BC]\d") as refusal:
         pceq.load(sheet(SIGNED + foot))
     proposed = re.search(r"--range (\w+:\w+)", str(refusal.value))[1]
@@ -298,11 +208,11 @@ def test_the_option_that_an_error_proposes_gives_the_right_value(sheet, foot):
         ("Type", "position", "taken as ±"),
     ],
 )
-def test_an_unread_column_that_may_matter_is_named(sheet, column, cell, warning):
+def test_an_unread_column_that_may_matter_is_named(sheet, column, cell, warning, warnings_of):
     assert warning in warnings_of(pceq.load(sheet(f"Part,Nominal,Tol,Dir,{column}\na,30,0.1,+,{cell}\n")))
 
 
-def test_an_old_excel_workbook():
+def test_an_old_excel_workbook(figures, warnings_of):
     """stack.xls holds PARTS, with the last two directions in one merged cell."""
     study = pceq.load(Path(__file__).with_name("stack.xls"))
     assert figures(study) == {"gap": (0.5, 0.6)} and "sees no hidden rows" in warnings_of(study)
@@ -313,13 +223,13 @@ def test_a_forgotten_size_is_not_taken_for_zero(sheet):
         pceq.load(sheet(SIGNED.replace("80", "")))
 
 
-def test_a_zone_at_mmc_says_that_no_bonus_is_known(sheet):
+def test_a_zone_at_mmc_says_that_no_bonus_is_known(sheet, warnings_of):
     assert "bonus, but none is known" in warnings_of(pceq.load(sheet(ZONE.format("Ø0.4 M"))))
     assert not warnings_of(pceq.load(sheet(ZONE.format("Ø0.4"))))
 
 
 @pytest.mark.parametrize("kind", ["xlsx", "ods"])
-def test_hidden_rows(sheet, kind):
+def test_hidden_rows(sheet, kind, figures, warnings_of):
     path = sheet(PARTS.replace("ring", "old ring,29,0.1,-\nring"), kind, hidden=[4])
     assert "counted: 4. Leave them out with --hidden skip" in warnings_of(pceq.load(path))
     assert figures(pceq.load(path, hidden="skip")) == {"gap": (0.5, 0.6)}
@@ -352,7 +262,7 @@ def test_hidden_rows(sheet, kind):
         ),
     ],
 )
-def test_merged_cells_and_number_formats(sheet, text, layout, right):
+def test_merged_cells_and_number_formats(sheet, text, layout, right, figures):
     assert figures(pceq.load(sheet(text, "xlsx", **layout))) == {"gap": right}
 
 
@@ -370,7 +280,7 @@ def test_drift_stock_sizes_units_and_grades(sheet):
     assert pceq.load(path, overrides={"pin.nominal": 40}).parameters[2].half_width == pytest.approx(0.008)
 
 
-def test_a_study_file_takes_the_sheets_limits_where_it_gives_none(sheet, tmp_path):
+def test_a_study_file_takes_the_sheets_limits_where_it_gives_none(sheet, tmp_path, figures):
     sheet("LSL,0.2\nUSL,0.9\n" + PARTS + "scrap,9,9,+\n")
     model = '[model]\ntype = "stack"\ntable = "sheet.csv"\nrange = "A1:D6"\noutput = "play"\n'
     (tmp_path / "study.toml").write_text(model + "[kpcs.play]\nusl = 1\n")

@@ -24,6 +24,8 @@ FEATURE = re.compile(
     r"caratteristica|balloon|axis|特征|特性)([ _]?(name|no|nr|number|id|#))?\.?"
 )
 _SERIAL = re.compile(r"([^\W\d][\w ]*[-#_/ ]?|#)?[0-9]+|[0-9]+([-/.:][0-9]+){2}.*")  # 7, P-07, or a date
+# To the right of a value, "high" or "max" may only be a remark on it.
+_ON_THE_RIGHT = ("lsl", "usl", "target", "nominal", "control", "statistic")
 _DRAWING = ("nominal", "tol", "plus", "minus", "upper", "lower")
 #: A first column counts the rows if this share of it is whole numbers.
 _MOSTLY = 0.7
@@ -49,9 +51,9 @@ def row_kind(text: str) -> str | None:
 
 
 def label_in(row: Row) -> str:
-    """Its first text; or the second of two, as in `12.05, USL`. There, "max" may only mark a value."""
+    """Its first text; or the second of two, as in `12.05, USL`."""
     first, *rest = filter(None, row.texts)
-    if len(rest) == 1 and not rest[0][-1].isdigit() and row_kind(rest[0]) not in (None, "min", "max"):
+    if len(rest) == 1 and not rest[0][-1].isdigit() and row_kind(rest[0]) in _ON_THE_RIGHT:
         return rest[0] if is_number(first) else first
     return first
 

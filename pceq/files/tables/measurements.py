@@ -1,6 +1,7 @@
 """Measured values: one feature or several, with their subgroups and the limits that the sheet states."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import accumulate
 from typing import Any
@@ -98,7 +99,8 @@ def _keep(table: Columns, position: int, value: str) -> None:
             f"{suggest(value, [text[:40] for text in texts if text][:1000])}"
         )
     # An empty cell belongs to the label above it.
-    labels = accumulate((row.text(position) for row in table.rows), lambda above, own: own or above)
+    column = [row.text(position) for row in table.rows]
+    labels: Iterable[str] = accumulate(column, lambda above, own: own or above)
     if "" in texts and value:
         table.notes.append(
             f"A row with nothing under {quoted(table.names[position])} goes with the row above it."

@@ -47,7 +47,8 @@ def part_rows(table: Table, body: list[Row], chosen: bool) -> list[Row]:
             table.note(f"not a part, but a limit, a result or a note ({quoted(label)}).", row)
         elif row.number not in numbers:
             named = words and table.text(row, "name") and not is_total and meaning(label) is None
-            if named and total is None and is_directed(table, row):
+            known = label_of(label)  # a limit's number may happen to stand under the directions
+            if named and total is None and is_directed(table, row) and not (known and known.exact):
                 raise InputError(
                     f"{table.sheet.place(row)}: {quoted(label)} has a direction but no size; "
                     "fill it in, or remove the row"
