@@ -15,6 +15,8 @@ SLIGHT = 3e-4
 #: Places meet if they are nearer than this share of the assembly's size: 0.002 in 100.
 NEAR = 2e-5
 MAX_PLACES = 5_000
+#: In one mate, datum or output. Memory grows with its square, and is about 300 MB here.
+MAX_TOGETHER = 200
 _CORNERS = (np.zeros((1, 0)), np.array([[-1], [1]]), np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]))
 _ROUND, _WIDE = ("axis", "length", "diameter"), ("axis", "length", "along", "span", "width")
 # kind: (the keys that it needs, and those that it may have)
@@ -128,7 +130,10 @@ class Features:
 
     def find(self, names: Iterable[str], place: str, part: str | None = None) -> list[Element]:
         """By "part.feature" or "part.feature.2". Within a `part`, its own name may be left out."""
-        return [element for name in names for element in self._find(name, place, part)]
+        found = [element for name in names for element in self._find(name, place, part)]
+        if len(found) > MAX_TOGETHER:
+            raise InputError(f"{place}: more than {MAX_TOGETHER} places at once; name only the outer ones")
+        return found
 
     def one(self, name: str, place: str, part: str | None = None) -> Element:
         found = self._find(name, place, part)

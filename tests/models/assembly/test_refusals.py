@@ -54,6 +54,7 @@ under = { type = "plane", at = [0, 0, 0], normal = [0, 0, -1], along = [1, 0, 0]
         ("at = [0, 0, 0], normal = [0, 0, -1]", "at = [0, 0, 2], normal = [0, 0, -1]", r"they are 2 apart"),
         ("axis = [0, 0, 1]\n", "axis = [0, 0, -1]\n", r"do not overlap along the axis"),
         ("axis = [0, 0, 1]\n", "axis = [0, 0, 0]\n", r"holes\.axis: it has no direction"),
+        ("at = [[40, 25, 0], [-40, -25, 0]]\n", f"at = {[[0, 0, 0]] * 201}\n", r"more than 200 places"),
         ("length = 5\n", "", r"holes\.length: missing"),
         ("at = [60, 40, 5]", "at = [60, 40]", r"corner\.at.*: it has 2 numbers"),
         (
