@@ -23,7 +23,7 @@ def seconds_in_pceq(folder: Path, runs: int, jobs: int = 1) -> float:
     start = time.perf_counter()
     outputs = {"y": {"regex": r"\S+"}}
     model = Command([sys.executable, "solver.py"], templates=["deck"], outputs=outputs, folder=folder)
-    with Runner(model, ["x"], {"jobs": jobs}, folder / "runs.sqlite") as runner:
+    with Runner(model, ["x"], {"jobs": jobs, "recheck": False}, folder / "runs.sqlite") as runner:
         done = runner.run(rng.random((runs, 1)))
     assert runner.progress.done == runs and not done.failures
     return time.perf_counter() - start
