@@ -1,51 +1,142 @@
 """How much each KPC varies, how many assemblies fail, and which parameters are to blame."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import Unpack
 
-from pceq.analysis.job import Job, open_job
-from pceq.analysis.kpc_result import Estimated, KPCResult
+from pceq.analysis.kpc_result import Estimated, KPCResult, unresolved
+from pceq.analysis.measures import Figures, Measure, measures_of, not_confirmed, supported
 from pceq.analysis.methods.adaptive import Adaptive
 from pceq.analysis.methods.base import Estimate, Method
 from pceq.analysis.methods.monte_carlo import MonteCarlo
 from pceq.analysis.methods.regression import fit_around_failures
-from pceq.analysis.statistics import SurfaceStatistics
+from pceq.analysis.what_if import reused
 from pceq.arrays import Array
+from pceq.chaos.expansion import Expansion
 from pceq.errors import InputError, ModelError
 from pceq.runs.runner import RunOptions
+from pceq.study.requirements import Goal
 from pceq.study.study import Study
+from pceq.surrogate.job import Job, open_job
+from pceq.surrogate.statistics import SHARE_TOLERANCE, SurrogateStatistics
+from pceq.surrogate.thresholds import Thresholds
 
 
 class Analysis(Estimated):
-    """`converged` is true only for an exact method, or where checks showed `error` to be small enough.
+    """The statistics of a study's KPCs.
 
+    `converged` is true only for an exact method, or where checks showed every figure to be good: each mean
+    and σ to the method's accuracy, each reject rate to 15% or 1 ppm, and each share of the variance to 0.05.
     `error` is the estimated error in any σ or mean, as a fraction of that σ; None if nothing measured it.
     """
 
     keys = (
         *("kpcs", "joint_yield", "joint_yield_interval", "covariance", "method", "seed"),
-        *("model_runs", "reused_runs", "failed_runs", "converged", "error", "warnings"),
+        *("model_runs", "reused_runs", "rechecked_runs", "failed_runs"),
+        *("converged", "error", "meets_goal", "reason", "warnings"),
     )
 
     def __init__(self, job: Job, method: str, estimate: Estimate) -> None:
+        #: What `what_if` starts from: the method, and its own estimate with the study that it was made for.
+        self._origin: tuple[Method, Estimate, Study] | None = None
         self._study, self.seed, self.method = job.study, job.seed, method
-        self._statistics = statistics = estimate.statistics
+        self._figures = Figures(estimate.statistics, estimate.evidence, estimate.error)
         self.model_runs, self.reused_runs = job.counts
+        self.rechecked_runs, self._notices = job.rechecked, job.notices
+        self._linear = bool(job.study.adapter and job.linear)
         self.failed_runs = list({str(run.point): run for run in job.failures}.values())
         self.converged, self.error = estimate.converged and not self.failed_runs, estimate.error
         self.kpcs = {
             kpc.name: KPCResult(kpc, c, self, estimate.worst_case) for c, kpc in enumerate(job.study.kpcs)
         }
-        self.warnings = [*study_warnings(job.study), *estimate.warnings]
+        self.warnings = [*study_warnings(job.study), *estimate.warnings, *self._notices]
         still = [name for name, kpc in self.kpcs.items() if not kpc.std]
+        self.converged &= not self._blind.any()
         if still and job.spent and not job.linear:
             self.warnings.append(
-                f"{', '.join(still[:10])} did not vary in {job.spent:,} runs; a rare change would not show"
+                f"{', '.join(still[:10])} did not vary in {job.spent:,} runs, so no capability can be told; "
+                + (
+                    "use the adaptive method, which looks further"
+                    if self._blind.any()
+                    else "a rare change would not show"
+                )
             )
         if self.failed_runs:
             self.warnings.append(f"{len(self.failed_runs)} run(s) failed, the first {self.failed_runs[0]}")
-        #: None for sampling methods.
-        self.expansion = statistics.surface.expansion if isinstance(statistics, SurfaceStatistics) else None
+
+    @cached_property
+    def _measures(self) -> list[Measure]:
+        goal = self.study.goal or Goal()
+        if not self._statistics.limits.exist.any():
+            goal = Goal(max_std=goal.max_std)
+        return measures_of(self.study.kpcs, goal) if goal.asks_quality else []
+
+    @property
+    def meets_goal(self) -> bool | None:
+        """True only if the study's goal is met at the wrong end of every interval too. None with no goal."""
+        return supported(self._measures, self._figures) and not self.failed_runs if self._measures else None
+
+    @property
+    def reason(self) -> str | None:
+        """Where the goal is neither met nor missed for sure: the interval, and the runs to settle it."""
+        runs = self.model_runs + self.reused_runs
+        return not_confirmed(self._measures, self._figures, list(self.kpcs), runs)
+
+    def what_if(
+        self,
+        tolerances: Mapping[str, float | str],
+        nominals: Mapping[str, float] | None = None,
+        *,
+        run: bool = False,
+        **options: Unpack[RunOptions],
+    ) -> "Analysis":
+        """The analysis at other tolerances and nominals, with no new run where the surrogate was checked.
+
+        Beyond that it extrapolates, says so, and is not converged. A vectorised model that has no surrogate
+        of the change is simply analysed again.
+
+        Parameters
+        ----------
+        tolerances : dict
+            New half-widths, or text such as "5%" or "H7", by parameter name.
+        nominals : dict, optional
+            New nominals, by parameter name.
+        run : bool
+            Run the model, where the result would not be converged without.
+
+        Examples
+        --------
+        >>> import pceq
+        >>> parts = [pceq.Parameter("bore", 20, tol=0.3), pceq.Parameter("pin", 19, tol=0.3)]
+        >>> analysis = pceq.analyze(pceq.Study(lambda bore, pin: bore - pin, parts, [pceq.KPC("gap")]))
+        >>> other = analysis.what_if({"pin": 0.4})
+        >>> round(other.kpcs["gap"].std, 4), other.model_runs, other.converged
+        (0.1667, 0, True)
+        """
+        study = self.study.with_tolerances(tolerances, nominals)
+        method, first, before = self._origin or (Adaptive(), None, self.study)
+        with open_job(study, self.seed, options) as job:
+            estimate = first and reused(first, before, study, self.seed, self._linear)
+            if estimate:
+                job.failures = list(self.failed_runs)
+                result = Analysis(job, self.method, _judged(job, method, estimate))
+                result._origin, job.failures = self._origin, []
+                if result.converged or not run:
+                    return result
+            if not (run or (study.adapter and study.adapter.vectorized)):
+                raise InputError(
+                    "what_if: this analysis has no surrogate of that change; pass run=True to run the model"
+                )
+            return run_method(job, method)
+
+    @cached_property
+    def expansion(self) -> Expansion | None:
+        """The polynomial behind these figures; None where they come from sampling, or from Kriging."""
+        statistics = self._statistics
+        if isinstance(statistics, SurrogateStatistics) and not statistics.surrogate.parts:
+            return statistics.surrogate.expansion
+        return None
 
     @property
     def study(self) -> Study:
@@ -87,16 +178,35 @@ def run_method(job: Job, method: Method | None) -> Analysis:
         if not (job.allow_failures and job.failures) or isinstance(method, MonteCarlo):
             raise
         estimate = fit_around_failures(job)
-    scatter = estimate.statistics.sampling_error
-    if estimate.error is not None and scatter > estimate.error:
-        estimate = replace(estimate, error=scatter)
-    if scatter > getattr(method, "accuracy", 0.005):
-        warning = (
-            f"not converged: sampling the expansion gives a mean and σ only to ±{scatter:.1%} of σ, because "
-            "a KPC's expression has a heavy tail or is rarely active; its quantiles and ppm are steadier"
+    analysis = Analysis(job, repr(method), _judged(job, method, estimate))
+    analysis._origin = method, estimate, job.study
+    return analysis
+
+
+def _judged(job: Job, method: Method, estimate: Estimate) -> Estimate:
+    """A method answers for its means and σ. Converged says as much of the rejects and the contributors."""
+    statistics, accuracy, doubts = estimate.statistics, getattr(method, "accuracy", Thresholds.accuracy), []
+    scatter = statistics.sampling_error
+    if estimate.error is not None and scatter:
+        estimate = replace(estimate, error=max(estimate.error, scatter))
+    if scatter > accuracy:
+        doubts.append(
+            f"sampling the surrogate gives a mean and σ only to ±{scatter:.1%} of σ, because a KPC has a "
+            "heavy tail or is rarely active; its quantiles and ppm are steadier"
         )
-        estimate = replace(estimate, converged=False, warnings=(*estimate.warnings, warning))
-    return Analysis(job, repr(method), estimate)
+    sampled = not isinstance(statistics, SurrogateStatistics)
+    # A model that stands in for itself is sampled now, while its runs are counted.
+    if not statistics.gaussian and (estimate.converged or not sampled):
+        thresholds = Thresholds(accuracy=Thresholds.accuracy if sampled else accuracy)
+        figures = Figures(statistics, estimate.evidence, estimate.error)
+        if rates := unresolved(figures, thresholds, [kpc.name for kpc in job.study.kpcs]):
+            doubts += [
+                f"{rates}; {'take more samples' if sampled else 'read the interval'}"
+            ] * estimate.converged
+        if not (sampled and doubts) and (error := statistics.contributors.error) > SHARE_TOLERANCE:
+            doubts += [f"the contributors' shares may be out by {min(error, 1):.0%}"] * estimate.converged
+    warnings = (*estimate.warnings, *(f"not converged: {doubt}" for doubt in doubts))
+    return replace(estimate, converged=estimate.converged and not doubts, warnings=warnings)
 
 
 def study_warnings(study: Study, *, today: bool = True) -> list[str]:
@@ -112,12 +222,16 @@ def study_warnings(study: Study, *, today: bool = True) -> list[str]:
         "no tol is stated for {}, so the widest of tol_range is used": [
             p
             for p in parameters
-            if today and p.tol_range and p.tol is p.sigma is None and isinstance(p.distribution, str)
+            if today
+            and p.tol_range
+            and p.tol is p.sigma is p.zone is None
+            and isinstance(p.distribution, str)
         ],
         "only the given values of {} can occur, so ppm beyond their range is not seen; for rare rejects "
         "fit a distribution": [p for p in parameters if not p.law.marginal.continuous],
     }
     warnings = [text.format(", ".join(p.name for p in found[:10])) for text, found in cases.items() if found]
+    warnings += [note.removeprefix("Warning: ") for note in study.notes if note.startswith("Warning: ")]
     if study.correlations:
         warnings.append(
             "inputs are correlated: a contributor's share includes what moves with it, and may be negative"

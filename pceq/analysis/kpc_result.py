@@ -1,23 +1,29 @@
 """One KPC's statistics."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
-from pceq.analysis.statistics import Statistics, SurfaceStatistics
+from pceq.analysis.measures import Figures
 from pceq.arrays import Array
 from pceq.errors import InputError
 from pceq.quality import indices
-from pceq.quality.rejects import widened
 from pceq.result import Result
 from pceq.study.requirements import KPC
 from pceq.study.study import Study
+from pceq.surrogate.statistics import Statistics, SurrogateStatistics
+from pceq.surrogate.thresholds import Thresholds
 
 _PROBABILITIES = (0.00135, 0.025, 0.5, 0.975, 0.99865)
 
 
 class KPCResult(Result):
-    """An index that needs a missing limit is None. Costly attributes are computed on first use."""
+    """One KPC's figures. Costly attributes are computed on first use.
+
+    An index that needs a missing limit is None. So is one of a KPC that was not seen to vary, unless the
+    model is known to be linear.
+    """
 
     keys = (
         *("lsl", "usl", "target", "mean", "std", "skewness", "kurtosis", "quantiles"),
@@ -30,10 +36,10 @@ class KPCResult(Result):
         self.name, self.lsl, self.usl, self.target = kpc.name, kpc.lsl, kpc.usl, kpc.target
         self._kpc, self._column, self._statistics, self._searched = kpc, column, statistics, worst_case
         self._mean, self._std = (moment[column] for moment in statistics.moments)
-        self._error = source._surface_error
-        self._exact = source.converged and self._error < 1e-7
+        self._source, self._exact = source, source.converged and (source.error or 0) < 1e-7
         self._limits = np.array(kpc.limits)
-        self._sides = int(np.isfinite(self._limits).sum())
+        self._limited = bool(np.isfinite(self._limits).any() and not source._blind[column])
+        self._sides = int(np.isfinite(self._limits).sum()) * bool(self._std or source._linear)
         self.mean, self.std = float(self._mean), float(self._std)
 
     @property
@@ -99,20 +105,20 @@ class KPCResult(Result):
     @property
     def ppm(self) -> float | None:
         """Parts per million outside the limits, from the response's real distribution."""
-        return 1e6 * float(self._statistics.rejects.rates[self._column]) if self._sides else None
+        return 1e6 * float(self._statistics.rejects.rates[self._column]) if self._limited else None
 
     @property
     def ppm_interval(self) -> tuple[float, float] | None:
-        """The 95% interval of the sampling behind `ppm`, widened by the expansion's error if known."""
-        if not self._sides:
+        """Its 95% interval: that of sampling, of the surrogate's error and of the model's noise."""
+        if not self._limited:
             return None
-        low, high = (1e6 * widened(self._statistics.rejects.intervals[self._column], self._error)).tolist()
+        low, high = (1e6 * self._source._figures.rejects.intervals[self._column]).tolist()
         return low, high
 
     @property
     def reject_share(self) -> float | None:
         """Its part of all rejected assemblies."""
-        return float(self._statistics.rejects.shares[self._column]) if self._sides else None
+        return float(self._statistics.rejects.shares[self._column]) if self._limited else None
 
     @property
     def reject_drivers(self) -> dict[str, float]:
@@ -148,8 +154,10 @@ class KPCResult(Result):
     def _row(self) -> Array | None:
         """Its sensitivities, if it is linear to round-off. A merely close plane has another worst case."""
         statistics = self._statistics
-        linear = self._exact and isinstance(statistics, SurfaceStatistics) and statistics.surface.is_linear
-        return statistics.surface.matrix[self._column] if linear else None  # type: ignore[attr-defined]
+        linear = (
+            self._exact and isinstance(statistics, SurrogateStatistics) and statistics.surrogate.is_linear
+        )
+        return statistics.surrogate.matrix[self._column] if linear else None  # type: ignore[attr-defined]
 
     def _at(self, point: Array | None) -> float | None:
         if self._row is None or point is None:
@@ -187,24 +195,62 @@ class Estimated(Result):
     converged: bool
     #: The estimated error in any σ or mean, as a fraction of that σ; None if nothing measured it.
     error: float | None
-    _statistics: Statistics
-
-    @property
-    def _surface_error(self) -> float:
-        return min(self.error or 0.0, 1.0) if isinstance(self._statistics, SurfaceStatistics) else 0.0
+    _figures: Figures
+    #: Whether the model is known to be linear, so that a σ of zero is a fact and not a failure to see.
+    _linear: bool
 
     @property
     def study(self) -> Study:
         raise NotImplementedError
 
     @property
+    def _statistics(self) -> Statistics:
+        return self._figures.statistics
+
+    @property
+    def _blind(self) -> Array:
+        """(columns,): where an unchecked method saw no variation, and so cannot tell what is rejected."""
+        unchecked = (
+            self._figures.error is None
+            and self._figures.evidence is None
+            and isinstance(self._statistics, SurrogateStatistics)
+        )
+        return (
+            (self._statistics.moments[1] == 0)
+            & self._statistics.limits.exist
+            & (unchecked and not self._linear)
+        )
+
+    @property
     def joint_yield(self) -> float | None:
         """The fraction of assemblies within every limit; None if there is no limit."""
-        return 1 - self._statistics.rejects.total if self._statistics.limits.exist.any() else None
+        if not self._statistics.limits.exist.any() or self._blind.any():
+            return None
+        return 1 - self._statistics.rejects.total
 
     @property
     def joint_yield_interval(self) -> tuple[float, float] | None:
-        if not self._statistics.limits.exist.any():
+        """Its 95% interval: that of sampling, of the surrogate's error and of the model's noise."""
+        if self.joint_yield is None:
             return None
-        low, high = widened(np.array(self._statistics.rejects.total_interval), self._surface_error).tolist()
+        low, high = self._figures.rejects.total_interval
         return 1 - high, 1 - low
+
+
+def unresolved(figures: Figures, thresholds: Thresholds, names: Sequence[str]) -> str:
+    """In words, the first reject rate whose interval is too wide to call it converged; or nothing."""
+    statistics, rejects = figures.statistics, figures.rejects
+    rates = np.append(rejects.rates[: len(names)], rejects.total)
+    ends = np.vstack([rejects.intervals[: len(names)], rejects.total_interval])
+    wide = (
+        np.abs(ends - rates[:, None]).max(axis=1) > thresholds.rate_tolerance * rates + thresholds.rate_floor
+    )
+    for row in np.flatnonzero(
+        wide & np.append(statistics.limits.exist[: len(names)], statistics.limits.exist.any())
+    ):
+        low, high = 1e6 * ends[row]
+        return (
+            f"the rejects of {[*names, 'the assembly'][row]} are known only to be {low:,.0f} to "
+            f"{high:,.0f} ppm"
+        )
+    return ""

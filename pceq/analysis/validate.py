@@ -7,11 +7,9 @@ import numpy as np
 from scipy.special import stdtrit
 
 from pceq.analysis.analyze import Analysis, run_method
-from pceq.analysis.job import open_job
 from pceq.analysis.kpc_result import Estimated
 from pceq.analysis.methods.base import Estimate, Method
 from pceq.analysis.methods.monte_carlo import MonteCarlo
-from pceq.analysis.statistics import SampleStatistics, SurfaceStatistics
 from pceq.arrays import Array
 from pceq.errors import InputError
 from pceq.quality.indices import binomial_interval
@@ -19,6 +17,8 @@ from pceq.result import Result
 from pceq.runs.runner import RunOptions
 from pceq.study.numbers import number, whole
 from pceq.study.study import Study
+from pceq.surrogate.job import open_job
+from pceq.surrogate.statistics import SampleStatistics, SurrogateStatistics
 
 _FALSE_ALARM = 0.001  # the chance that sampling noise fails a right estimate, over all comparisons
 _RATE_ALLOWANCE = 10  # a 1% error in σ moves a reject rate near 3σ by about 10%
@@ -47,7 +47,7 @@ class Validation(Result):
 
     keys = (
         *("passed", "verdict", "kpcs", "joint_yield", "estimate", "monte_carlo"),
-        *("model_runs", "reused_runs", "warnings"),
+        *("model_runs", "reused_runs", "rechecked_runs", "warnings"),
     )
 
     def __init__(self, estimate: Analysis, monte_carlo: Analysis, tolerance: float) -> None:
@@ -55,6 +55,7 @@ class Validation(Result):
         self.study, self.seed = estimate.study, estimate.seed
         self.model_runs = estimate.model_runs + monte_carlo.model_runs
         self.reused_runs = estimate.reused_runs + monte_carlo.reused_runs
+        self.rechecked_runs = monte_carlo.rechecked_runs
         judge = _Judge(estimate, monte_carlo, tolerance)
         self.kpcs = {name: judge.kpc(column, name) for column, name in enumerate(estimate.kpcs)}
         self.joint_yield = judge.joint_yield()
@@ -67,7 +68,7 @@ class Validation(Result):
         if self.joint_yield and not self.joint_yield.agrees:
             faults.append("the joint yield")
         self.passed = not faults
-        self.warnings = list(estimate.warnings)
+        self.warnings = list(dict.fromkeys([*estimate.warnings, *monte_carlo._notices]))
         if failed := monte_carlo.failed_runs:
             self.warnings.append(
                 f"{len(failed)} Monte Carlo run(s) failed and count as rejects, the first {failed[0]}"
@@ -108,7 +109,11 @@ def validate(
             estimate = given or run_method(job, method)
         else:
             estimate = Analysis(
-                job, "the design's expansion", Estimate(given._statistics, given.converged, error=given.error)
+                job,
+                "the design's surrogate",
+                Estimate(
+                    given._statistics, given.converged, error=given.error, evidence=given._figures.evidence
+                ),
             )
         reference = job.under(job.study.inputs)
         if isinstance(estimate._statistics, SampleStatistics):
@@ -124,11 +129,11 @@ class _Judge:
         self.chance = _FALSE_ALARM / (5 * len(estimate.kpcs) + 1)
         self.usual, self.strict = stdtrit(max(len(theirs.sample) - 1, 1), [0.975, 1 - self.chance / 2])
         self.twins = None
-        if isinstance(self.ours, SurfaceStatistics) and isinstance(theirs, SampleStatistics):
+        if isinstance(self.ours, SurrogateStatistics) and isinstance(theirs, SampleStatistics):
             ran = theirs.scores[np.isfinite(theirs.values).all(axis=1)]
             inputs = theirs.inputs
-            surface = self.ours.surface
-            self.twins = surface.quantities.combine(surface.expansion(inputs.points(inputs.standardise(ran))))
+            own, points = self.ours.inputs, inputs.points(inputs.standardise(ran))
+            self.twins = self.ours.surrogate.values(points[:, own.columns])
 
     def kpc(self, column: int, name: str) -> KPCComparison:
         ours, theirs = self.estimate.kpcs[name], self.monte_carlo.kpcs[name]

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from pceq.arrays import Array
 from pceq.chaos.marginals import Marginal
-from pceq.chaos.terms import STRIDE
+from pceq.chaos.terms import STRIDE, distinct, stack
 
 _CHUNK = 400_000  # numbers in a working array: about a cache's worth
 
@@ -61,7 +61,7 @@ class Basis:
         order, starts, _ = self._layout
         rows = np.empty((starts[-1], len(points)))
         rows[0] = 1.0 if values is None else 0.0
-        x = points.T[order[: len(self.a)]]
+        x = points.T[order[: starts[2] - starts[1] if len(starts) > 2 else 0]]
         for k in range(len(starts) - 2):
             count = starts[k + 2] - starts[k + 1]
             active, block = order[:count], rows[starts[k + 1] : starts[k + 2]]
@@ -126,6 +126,18 @@ class Polynomial:
         coefficients = self.coefficients.copy()
         coefficients[1:, outputs] = 0.0
         return replace(self, coefficients=coefficients)
+
+    def part(self, outputs: Array) -> "Polynomial":
+        """Only these outputs, on the terms that are more than round-off in them."""
+        coefficients = self.coefficients[:, outputs]
+        used = np.union1d(0, np.nonzero(np.abs(coefficients) > 1e-11 * self.std[outputs])[0])
+        return Polynomial(Basis(self.basis.terms[used], self.basis.a, self.basis.b), coefficients[used])
+
+    def plus(self, other: "Polynomial", marginals: Sequence[Marginal]) -> "Polynomial":
+        """The sum of two polynomials that are orthonormal under these marginals."""
+        terms, position = distinct(stack([self.basis.terms, other.basis.terms]))
+        total = scatter(position, len(terms)) @ np.concatenate([self.coefficients, other.coefficients])
+        return Polynomial(Basis.of(terms, marginals), total)
 
     def __call__(self, points: Array) -> Array:
         """(n, d) standardised points to (n, m) values."""

@@ -1,6 +1,6 @@
 """Seeded point sets in the unit cube, and as standard normal scores."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import count as count_from
 
 import numpy as np
@@ -51,6 +51,23 @@ def score_chunks(rule: str, count: int, dimensions: int, rng: np.random.Generato
 def scores(rule: str, count: int, dimensions: int, rng: np.random.Generator) -> Array:
     """The same as one (count, dimensions) array."""
     return np.concatenate(list(score_chunks(rule, count, dimensions, rng)))
+
+
+def sequence(dimensions: int, rng: np.random.Generator) -> Callable[[int], Array]:
+    """A function that gives the first n scores of one Sobol sequence, however long they turn out to be."""
+    from scipy.stats.qmc import Sobol
+
+    engine = Sobol(dimensions, rng=rng) if 0 < dimensions <= _SOBOL_DIMENSIONS else None
+    drawn = np.zeros((0, dimensions))
+
+    def first(count: int) -> Array:
+        nonlocal drawn
+        if (more := (1 << (count - 1).bit_length()) - len(drawn)) > 0:
+            cube = engine.random(more) + 2.0**-31 if engine else rng.random((more, dimensions))
+            drawn = np.concatenate([drawn, ndtri(np.clip(cube, 1e-16, 1 - 1e-16))])
+        return drawn[:count]
+
+    return first
 
 
 def stream(seed: int, purpose: str) -> np.random.Generator:

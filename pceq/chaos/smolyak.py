@@ -14,6 +14,8 @@ from pceq.chaos.marginals import Marginal
 from pceq.chaos.polynomial import Basis, Polynomial, scatter
 from pceq.chaos.terms import STRIDE, below, distinct, encode, stack
 
+#: From a marginal and a number of nodes: the nodes, and the matrix that takes values to coefficients.
+Rule = Callable[[Marginal, int], tuple[Array, Array]]
 #: The number of nodes of the one-dimensional rule at each level.
 GROWTH: dict[str, Callable[[int], int]] = {
     "exponential": lambda level: 2 ** (level + 1) - 1,
@@ -81,7 +83,12 @@ class Grid:
     """The distinct nodes of a signed sum of tensor grids, and the projection from values at them."""
 
     def __init__(
-        self, marginals: Sequence[Marginal], grids: Array, multiples: Array, size: Callable[[int], int]
+        self,
+        marginals: Sequence[Marginal],
+        grids: Array,
+        multiples: Array,
+        size: Callable[[int], int],
+        rule: Rule = Marginal.gauss,
     ) -> None:
         self.marginals = marginals
         variables, levels = np.divmod(grids, STRIDE)
@@ -93,7 +100,7 @@ class Grid:
             self._groups.append(_Group(shape, variables[members, : len(shape)], multiples[members]))
         kinds = {marginal: kind for kind, marginal in enumerate(dict.fromkeys(marginals))}
         self._kind = np.array([kinds[marginal] for marginal in marginals])
-        self._tabulate(list(kinds))
+        self._tabulate(list(kinds), rule)
         nodes = []
         for group in self._groups:
             kind, lattice = self._kind[group.variables], group.lattice
@@ -101,23 +108,22 @@ class Grid:
             nodes.append(encode(group.variables[:, None], np.stack(ids, axis=-1)))
         self._nodes, self._position = distinct(stack(nodes))
 
-    def _tabulate(self, kinds: list[Marginal]) -> None:
+    def _tabulate(self, kinds: list[Marginal], rule: Rule) -> None:
         """For each rule size and kind of marginal: the projection, and an id for each node (0: the mean)."""
         self._ids: dict[int, Array] = {}
         self._projections: dict[int, Array] = {}
-        columns = [np.zeros((len(kinds), 1))]
+        known: list[dict[float, int]] = [{0.0: 0} for _ in kinds]
         for count in sorted({count for group in self._groups for count in group.shape}):
-            nodes, projections = np.zeros((len(kinds), count)), np.zeros((len(kinds), count, count))
+            ids, projections = np.zeros((len(kinds), count), dtype=int), np.zeros((len(kinds), count, count))
             for kind, marginal in enumerate(kinds):
-                # A marginal of few values is integrated exactly by a smaller rule.
-                held = min(count, marginal.max_degree + 1)
-                nodes[kind, :held], projections[kind, :held, :held] = marginal.gauss(held)
-                nodes[kind, held:] = nodes[kind, 0]
-            start = sum(column.shape[1] for column in columns)
-            self._ids[count] = np.where(nodes == 0, 0, start + np.arange(count))
-            self._projections[count] = projections
-            columns.append(nodes)
-        self._abscissas = np.hstack(columns)
+                # A rule may be smaller than is asked for: a marginal of few values needs no more.
+                nodes, projection = rule(marginal, min(count, marginal.max_degree + 1))
+                projections[kind, : len(projection), : len(nodes)] = projection
+                own = [known[kind].setdefault(node, len(known[kind])) for node in nodes.tolist()]
+                ids[kind] = own + own[:1] * (count - len(own))
+            self._ids[count], self._projections[count] = ids, projections
+        width = max(map(len, known))
+        self._abscissas = np.array([[*nodes, *[0.0] * (width - len(nodes))] for nodes in known])
 
     def __len__(self) -> int:
         return len(self._nodes)

@@ -65,29 +65,26 @@ class GaussianYield:
             rates, exact, total, (low, high), normalised(np.bincount(self._response[sides], parts, size))
         )
 
-    def gradient(self) -> tuple[Array, Array]:
-        """The derivatives of the total by the means, (m,), and by the covariance, (m, m).
-
-        Each is an integral over the limits: the density there, times the chance that the others pass.
+    def on_limits(self) -> tuple[Array, Array]:
+        """For each limit: the chance that all others pass there, (sides,); and given that, where the
+        responses then are on average, as (sides, m) weights w such that the inputs are at Σ w · Cov(response,
+        inputs).
         """
-        size = len(self._std)
-        density = np.exp(-(np.minimum(np.abs(self._index), 40) ** 2) / 2) / np.sqrt(2 * np.pi)
-        if not density.any():
-            return np.zeros(size), np.zeros((size, size))
+        density = np.exp(-(np.minimum(np.abs(self._index), 40) ** 2) / 2)
         index = np.where(density > 0, self._index, 0.0)
-        sides = self._allot(density)
-        values = self._given(sides, index[sides])
-        margin = np.minimum(values - self._limits.low, self._limits.high - values)
-        passing = (margin.min(axis=1) > -_TIE) / np.maximum((margin < _TIE).sum(axis=1), 1)
-        counts = np.bincount(sides, minlength=len(density))
-        chance = (np.bincount(sides, passing, len(density)) + passing.mean()) / (counts + 1)
-        weight = self._sign * density / self._std[self._response]
         # The mean position on each limit: known along its normal, and sampled across it.
-        centres = (self._sign * index)[:, None] * self._correlation[self._response]
-        excess = (passing - chance[sides]) / counts[sides]
-        across = csr_array((excess, (sides, np.arange(len(sides)))), shape=(len(density), len(sides)))
-        position = (chance - across.sum(axis=1))[:, None] * centres + across @ values
-        moment = np.zeros((size, size))
-        np.add.at(moment, self._response, weight[:, None] * position)
-        by_covariance = (moment @ self._vectors / self._values) @ self._vectors.T / (2 * self._std)
-        return np.bincount(self._response, weight * chance, size), by_covariance
+        position, chance = (
+            (self._sign * index)[:, None] * self._correlation[self._response],
+            np.ones(len(index)),
+        )
+        if density.any() and len(set(self._response.tolist())) > 1:
+            sides = self._allot(density)
+            values = self._given(sides, index[sides])
+            margin = np.minimum(values - self._limits.low, self._limits.high - values)
+            passing = (margin.min(axis=1) > -_TIE) / np.maximum((margin < _TIE).sum(axis=1), 1)
+            counts = np.bincount(sides, minlength=len(density))
+            chance = (np.bincount(sides, passing, len(density)) + max(passing.mean(), 1e-3)) / (counts + 1)
+            excess = (passing - chance[sides]) / (counts * chance)[sides]
+            across = csr_array((excess, (sides, np.arange(len(sides)))), shape=(len(density), len(sides)))
+            position = (1 - across.sum(axis=1))[:, None] * position + across @ values
+        return chance, (position @ self._vectors / self._values) @ self._vectors.T / self._std

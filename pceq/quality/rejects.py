@@ -1,6 +1,6 @@
 """How many assemblies fall outside their limits, and why."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -63,12 +63,22 @@ def around(rate: Array | float, error: Array | float) -> Array:
     )
 
 
-def widened(interval: Array, error: float) -> Array:
-    """A rate's interval, allowing for a response that is out by `error` of σ, and more so in its tail."""
-    if not error:
-        return interval
-    index = -ndtri(np.clip(interval, 0, 1))
-    return ndtr(-index + np.array([-1, 1]) * error * np.clip(index**2, 1, 10))
+def widened(rejects: Rejects, shift: Array, scatter: Array) -> Rejects:
+    """The same rates, with intervals that allow for responses which are not known exactly.
+
+    Each response's reliability index may be out by its `shift`, (m,), and it may scatter by a further
+    `scatter`, (m,), in the same units.
+    """
+    if not (shift.any() or scatter.any()):
+        return rejects
+    index = -ndtri(np.clip(rejects.intervals, 0, 1)) + shift[:, None] * [1, -1]
+    shrunk = index / np.hypot(1, scatter)[:, None]
+    intervals = ndtr(-np.column_stack([np.maximum(index, shrunk)[:, 0], np.minimum(index, shrunk)[:, 1]]))
+    # Each response's part of the total grows as its own rate does.
+    parts = np.minimum(rejects.shares * rejects.total / np.maximum(rejects.rates, 1e-300), 1)
+    change = np.where(rejects.rates > 0, parts, 1) @ (intervals - rejects.intervals)
+    low, high = np.clip(rejects.total_interval + change, 0, 1).tolist()
+    return replace(rejects, intervals=intervals, total_interval=(low, high))
 
 
 def normalised(parts: Array) -> Array:

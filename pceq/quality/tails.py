@@ -1,185 +1,209 @@
-"""Rare rejects of any cheap response, by importance sampling in the space of independent normal scores.
+"""Rare rejects of any cheap responses, and the places on their limits that decide them.
 
 A plain sample finds where each limit is approached. Its most extreme points are carried on to design
-points (Hasofer and Lind), and a second sample is drawn about all of them, so that several ways to fail,
-or a ring of them, are covered. Both samples are pooled, which bounds the weights.
+points, and lines are traced about those, so that several ways to fail, or a ring of them, are covered.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import log_ndtr, logsumexp
 
 from pceq.arrays import Array
-from pceq.quality.rejects import Limits, Rejects, around, drivers, normalised
+from pceq.quality.design_points import FAR, LimitState, design_points, drawn_in
+from pceq.quality.indices import binomial_interval
+from pceq.quality.lines import Crossings, Lines
+from pceq.quality.rejects import Limits, Rejects, around, counted, normalised
 
-_STARTS = 32
-_FAR = 9.0  # a reliability index beyond which nothing fails, for any purpose
-_BAND = 0.15  # half the width, in scores, of the layer that stands for a limit's surface
-
-
-class LimitState(Protocol):
-    #: Whether a response may be pieced together from branches, as the smaller of two gaps is.
-    branched: bool
-
-    def values(self, scores: Array, strict: bool = True) -> Array:
-        """(n, d) scores to (n, m) responses. Where one is undefined: an error, or NaN if not `strict`."""
-
-    def gradient(self, scores: Array, response: Array) -> Array:
-        """(n, d): at each point, the gradient of the response that `response` (n,) names for it."""
+_BLOCKS = 8  # runs of lines whose scatter gives the standard error
+_LEAST_PAIRS = 16
+_GROWTH = 16  # how many times its first lines a response may get
+_KEPT_LINES = 512  # of each response, for gradients and checks
+#: No decision hangs on the third digit of a rate below this.
+_NEGLIGIBLE = 1e-9
+#: The scale of a second sample: a branch that only takes over far out shows in no plain one.
+_WIDE = 3
 
 
 @dataclass(frozen=True)
-class Boundary:
-    """Points on the limits: d(total)/dθ = Σ weight · ∂response/∂θ at them, for any θ."""
+class Tails:
+    """`crossings` are weighted to be summed; `alone` says at which of them no other response fails."""
 
-    scores: Array
-    response: Array
-    weights: Array
-
-
-def design_points(
-    state: LimitState, starts: Array, response: Array, value: Array, tolerance: float = 1e-5
-) -> tuple[Array, Array]:
-    """From each start, the nearest point to the origin where its response has its value; and the slope there.
-
-    The slope is NaN where the value is out of reach, and 0 where the response is flat from the start.
-    """
-    points, rows = starts.copy(), np.arange(len(starts))
-    for step in range(40):
-        gradient = state.gradient(points, response)
-        slope = np.linalg.norm(gradient, axis=1)
-        if step == 0:
-            flat = slope == 0
-        normal = gradient / np.maximum(slope, 1e-300)[:, None]
-        missing = value - state.values(points, strict=False)[rows, response]
-        gap = np.clip(missing, -2 * slope, 2 * slope) / np.maximum(slope, 1e-300)
-        sideways = points - np.einsum("nd,nd->n", points, normal)[:, None] * normal
-        lost = (
-            (slope == 0)
-            | np.isnan(gap)
-            | (np.linalg.norm(points, axis=1) > 4 * _FAR + np.sqrt(points.shape[1]))
-        )
-        if (lost | (np.abs(gap) + np.linalg.norm(sideways, axis=1) < tolerance)).all():
-            break
-        # The sideways step is damped more and more, or it would swing on a sharply curved limit.
-        move = gap[:, None] * normal - sideways * (step < 36) / (1 + step / 3)
-        points += np.where(lost[:, None], 0.0, move)
-    return points, np.where(flat, 0.0, np.where(lost | (np.abs(gap) > 0.5), np.nan, slope))
+    rejects: Rejects
+    crossings: Crossings
+    alone: Array
 
 
-class _Proposal:
-    """Unit normals about the design points, and one wide normal for failures all around the origin."""
+@dataclass(frozen=True)
+class Effort:
+    """The size of the plain sample, a power of two; and the relative standard error to stop at."""
 
-    def __init__(self, centres: Array) -> None:
-        index = np.linalg.norm(centres, axis=1)
-        distinct = np.unique(np.round(centres / 0.3), axis=0, return_index=True)[1]
-        gaps = np.linalg.norm(centres[distinct, None] - centres[distinct], axis=2)
-        kept = distinct[~np.tril(gaps < 0.3, -1).any(axis=1)]
-        self.centres = centres[kept]
-        self.negligible = index.min() > 6.5 and len(kept) <= 4
-        likely = normalised(np.sqrt(np.exp(log_ndtr(-index[kept]) - log_ndtr(-index.min()))))
-        wide = 0.4 if len(kept) > 4 else 0.05
-        self.weights = np.append((1 - wide) * likely, wide)
-        self.spread = np.sqrt(1 + likely @ self.centres**2)
-
-    def move(self, scores: Array, rng: np.random.Generator) -> Array:
-        marks = (np.arange(len(scores)) + rng.random()) / len(scores)
-        component = np.searchsorted(np.cumsum(self.weights)[:-1], marks)
-        shifted = np.searchsorted(component, len(self.centres))
-        return np.concatenate(
-            [scores[:shifted] + self.centres[component[:shifted]], scores[shifted:] * self.spread]
-        )
-
-    def ratio(self, scores: Array) -> Array:
-        """Its density over the standard normal's."""
-        near = scores @ self.centres.T - (self.centres**2).sum(axis=1) / 2
-        wide = scores**2 @ (1 - self.spread**-2) / 2 - np.log(self.spread).sum()
-        return np.exp(
-            np.minimum(logsumexp(np.column_stack([near, wide]) + np.log(self.weights), axis=1), 600)
-        )
+    count: int
+    precision: float
+    #: Starts for design points, at each limit.
+    starts: int = 24
 
 
 def sample_tails(
     state: LimitState,
     limits: Limits,
     draw: Callable[[int], Array],
-    count: int,
+    effort: Effort,
     rng: np.random.Generator,
     correlate: Callable[[Array], Array],
-) -> tuple[Rejects, Boundary]:
-    """`draw(n)` gives normal scores; `count`, a power of two, is the size of the plain sample.
+) -> Tails:
+    """`draw(n)` gives the first n of one sequence of normal scores.
 
     `correlate` turns scores into those that belong to the variables, for naming the drivers.
     """
-    plain = draw(count)
-    plain_values = state.values(plain)
-    # A branch that only takes over far out shows in none of the plain sample's extremes.
-    far = 3 * plain[: 4096 * state.branched]
-    far_values = state.values(far, strict=False)
-    limits = limits.eased(1e-10 * plain_values.std(axis=0))
-    sides = list(zip(*limits.sides(), strict=True))
-    extra = draw(max(count // 2 ** int(np.log2(max(len(sides) // 4, 1))), 512))
+    plain = draw(effort.count)
+    values = state.values(plain)
+    limits = limits.eased(1e-10 * values.std(axis=0))
+    centres = _centres(state, limits, plain, values, effort.starts, rng)
     size, dimensions = len(limits.low), plain.shape[1]
-    rates, variances, unseen, parts = np.zeros((4, size))
-    total_variance = 0.0
-    blame = np.zeros((size, dimensions))
-    layers = [(np.zeros((0, dimensions)), np.zeros(0, dtype=int), np.zeros(0))]
-    for response, sign, value in sides:
-        excess = sign * (plain_values[:, response] - value)
-        proposal, slope = None, float(excess.std())
-        if np.mean(excess > 0) < 0.2 and (slope > 0 or state.branched):
-            most = _STARTS if dimensions <= 200 else _STARTS // 4
-            beyond = np.flatnonzero(sign * (far_values[:, response] - value) > 0)[:most]
-            starts = np.concatenate([plain[np.argsort(-excess)[:most]], far[beyond]])
-            aims = np.full(len(starts), response), np.full(len(starts), value)
-            centres, slopes = design_points(state, starts, *aims, tolerance=0.05)
-            found = (slopes > 0) & (np.linalg.norm(centres, axis=1) < _FAR)
-            if found.any():
-                proposal, slope = _Proposal(centres[found]), float(np.median(slopes[found]))
-            elif (slopes == 0).any() and excess.max() <= 0:
-                # Nothing leads to the limit, so only the plain sample bounds it.
-                unseen[response] += 3 / count
-        band = _BAND * slope
-        near = excess > -band
-        scores, values, split, added = plain[near], plain_values[near], int(near.sum()), 0
-        weights = np.full(split, 1 / count)
-        if proposal:
-            moved = proposal.move(extra[:512] if proposal.negligible else extra, rng)
-            moved_values, added = state.values(moved, strict=False), len(moved)
-            moved_values[np.isnan(moved_values[:, response]), response] = (
-                sign * np.inf
-            )  # undefined is a reject
-            near = sign * (moved_values[:, response] - value) > -band
-            scores, values = (
-                np.concatenate([scores, moved[near]]),
-                np.concatenate([values, moved_values[near]]),
-            )
-            weights = 1 / (count + added * proposal.ratio(scores))
-        excess = sign * (values[:, response] - value)
-        others = np.delete(limits.outside(values), response, axis=1).sum(axis=1)
-        failing = weights * (excess > 0)
-        rates[response] += failing.sum()
-        variances[response] += _variance(failing, split, count, added)
-        parts[response] += (failing / (1 + others)).sum()
-        total_variance += _variance(failing / (1 + others), split, count, added)
-        blame[response] += failing.sum() * drivers(correlate(scores), failing)
-        on = (np.abs(excess) < band) & (others == 0)
-        if on.any():
-            kernel = 0.75 * (1 - (excess[on] / band) ** 2) / band
-            layers.append((scores[on], np.full(on.sum(), response), sign * weights[on] * kernel))
-    rates, total = np.minimum(rates, 1), min(float(parts.sum()), 1.0)
-    intervals = around(rates, np.sqrt(variances)) + unseen[:, None] * [0, 1]
-    low, high = around(total, np.sqrt(total_variance)).tolist()
-    rejects = Rejects(
-        rates, intervals, total, (low, high + unseen.max()), normalised(parts), normalised(blame)
+    first = max(effort.count // 2 ** int(np.log2(16 * max(len(centres), 1))), _LEAST_PAIRS)
+    responses, signs, ends = limits.sides()
+    tracers = {
+        response: _Tracer(
+            Lines(
+                state,
+                response,
+                list(zip(signs[responses == response], ends[responses == response], strict=True)),
+                found,
+            ),
+            limits,
+            rng.choice([-1.0, 1.0], dimensions),
+        )
+        for response, found in centres.items()
+    }
+    waiting = list(tracers.values())
+    while waiting:
+        for tracer in waiting:
+            tracer.add(draw(max(2 * tracer.pairs, first))[tracer.pairs :], rng)
+        total = sum(tracer.shared[0] for tracer in tracers.values())
+        waiting = [t for t in waiting if t.pairs < _GROWTH * first and not t.precise(effort.precision, total)]
+    own, shared, drivers = np.zeros((size, 2)), np.zeros((size, 2)), np.zeros((size, dimensions))
+    for response, tracer in tracers.items():
+        own[response], shared[response] = tracer.own, tracer.shared
+        found = tracer.crossings
+        drivers[response] = found.mass @ correlate(found.direction) ** 2
+    rates, total = np.clip(own[:, 0], 0, 1), float(np.clip(shared[:, 0].sum(), 0, 1))
+    low, high = around(total, float(np.linalg.norm(shared[:, 1]))).tolist()
+    traced = Rejects(
+        rates,
+        around(rates, own[:, 1]),
+        total,
+        (low, high),
+        normalised(np.maximum(shared[:, 0], 0)),
+        normalised(drivers),
     )
-    return rejects, Boundary(*(np.concatenate(column) for column in zip(*layers, strict=True)))
+    crossings = Crossings.joined([tracer.crossings for tracer in tracers.values()], dimensions)
+    outside = limits.outside(state.values(crossings.scores, strict=False) if len(crossings) else values[:0])
+    outside[np.arange(len(crossings)), crossings.response] = False
+    return Tails(_better(traced, counted(values, limits), len(plain)), crossings, outside.sum(axis=1) == 0)
 
 
-def _variance(terms: Array, split: int, first: int, second: int) -> float:
-    """Of a sum over two independent samples, of which only the terms that are not zero are listed."""
-    samples = ((terms[:split], first), (terms[split:], max(second, 1)))
-    return max(sum(float(part @ part - part.sum() ** 2 / size) for part, size in samples), 0.0)
+def _centres(
+    state: LimitState, limits: Limits, plain: Array, values: Array, most: int, rng: np.random.Generator
+) -> dict[int, Array]:
+    """The design points of each response that can fail."""
+    far = _WIDE * plain[: 4096 * state.branched]
+    points = np.concatenate([plain, far])
+    values = np.concatenate([values, state.values(far, strict=False)]) if len(far) else values
+    responses, signs, ends = limits.sides()
+    excess = signs * (values[:, responses] - ends)
+    starts = [
+        np.append(
+            np.argsort(-column[: len(plain)])[:most],
+            len(plain) + np.flatnonzero(column[len(plain) :] > 0)[:most],
+        )
+        for column in excess.T
+    ]
+    side = np.repeat(np.arange(len(starts)), [len(rows) for rows in starts])
+    centres = dict[int, Array]()
+    if not starts:
+        return centres
+    found, slopes = design_points(state, points[np.concatenate(starts)], responses[side], ends[side], 0.1, 12)
+    near = (slopes > 0) & (np.linalg.norm(found, axis=1) < FAR)
+    for number, response in enumerate(responses.tolist()):
+        own, failing = found[near & (side == number)], points[excess[:, number] > 0][:1024]
+        # A failure that lies behind no design point is another mode, which no gradient led to.
+        apart = failing[(failing @ own.T < 0.7 * (own**2).sum(axis=1)).all(axis=1)]
+        if len(apart) and (
+            not len(own) or (state.branched and (excess[: len(plain), number] > 0).mean() < 0.5)
+        ):
+            more = drawn_in(state, apart, response, signs[number], ends[number], rng)
+            own = np.concatenate([own, more[np.linalg.norm(more, axis=1) < FAR]])
+        if len(own):
+            centres[response] = np.concatenate([centres.get(response, own[:0]), own])
+    return centres
+
+
+class _Tracer:
+    """The lines of one response so far. `flips` makes its lines independent of the other responses'."""
+
+    def __init__(self, lines: Lines, limits: Limits, flips: Array) -> None:
+        self._lines, self._limits, self._flips = lines, limits, flips
+        self._masses, self._kept = np.zeros((2, 0)), list[Crossings]()
+
+    @property
+    def pairs(self) -> int:
+        return self._masses.shape[1] // 2
+
+    def add(self, scores: Array, rng: np.random.Generator) -> None:
+        traced, sharing = self._lines.trace(scores * self._flips, rng), np.ones(1)
+        if self._limits.exist.sum() > 1 and len(traced.points):
+            outside = self._limits.outside(self._lines.state.values(traced.points, strict=False))
+            sharing = 1 + np.delete(outside, self._lines.response, axis=1).sum(axis=1)
+        shared = np.bincount(traced.point_line, traced.point_mass / sharing, len(traced.masses))
+        self._kept.append(traced.crossings[traced.crossings.line < _KEPT_LINES - 2 * self.pairs])
+        self._masses = np.hstack([self._masses, [traced.masses, shared]])
+
+    def _estimate(self, masses: Array) -> tuple[float, float]:
+        # 1.2 takes the normal 95% point to Student's for so few blocks.
+        error = 1.2 * masses.reshape(_BLOCKS, -1).mean(axis=1).std(ddof=1) / np.sqrt(_BLOCKS)
+        return float(masses.mean()), float(error + 2e-4 * min(abs(masses.mean()), abs(1 - masses.mean())))
+
+    @property
+    def own(self) -> tuple[float, float]:
+        """Its rate, and that rate's standard error, which includes the tolerance of the roots."""
+        return self._estimate(self._masses[0])
+
+    @property
+    def shared(self) -> tuple[float, float]:
+        """The same for its part of the total."""
+        return self._estimate(self._masses[1])
+
+    def precise(self, precision: float, total: float) -> bool:
+        (rate, error), (part, part_error) = self.own, self.shared
+        allowed = precision * np.sqrt(max(part * total, 0))  # so that the parts' variances add up
+        return bool(
+            error <= precision * max(rate, _NEGLIGIBLE) and part_error <= allowed + precision * _NEGLIGIBLE
+        )
+
+    @property
+    def crossings(self) -> Crossings:
+        joined, count = Crossings.joined(self._kept, len(self._flips)), min(2 * self.pairs, _KEPT_LINES)
+        return replace(joined, mass=joined.mass / count, density=joined.density / count)
+
+
+def _better(traced: Rejects, count: Rejects, trials: int) -> Rejects:
+    """Counting wins where rejects are so common that it is the more precise, or where it refutes
+    the lines.
+    """
+
+    def wins(rate: Array, interval: Array, other: Array) -> Array:
+        low, high = np.moveaxis(binomial_interval(np.round(rate * trials), trials, 1 - 1e-4), -1, 0)
+        refuted = (other[..., 1] < low) | (other[..., 0] > high)
+        return refuted | (np.diff(interval)[..., 0] < np.diff(other)[..., 0])
+
+    each = wins(count.rates, count.intervals, traced.intervals)
+    total = (
+        count if wins(*map(np.array, (count.total, count.total_interval, traced.total_interval))) else traced
+    )
+    return replace(
+        total,
+        rates=np.where(each, count.rates, traced.rates),
+        intervals=np.where(each[:, None], count.intervals, traced.intervals),
+        drivers=traced.drivers,
+    )

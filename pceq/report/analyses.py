@@ -15,39 +15,64 @@ from pceq.report.document import (
     index,
     percent,
     ppm,
+    resolved_yield,
     shown,
-    yield_of,
 )
 from pceq.study.requirements import Goal
 from pceq.study.study import Study
 from pceq.synthesis.compare import Ranking
-from pceq.synthesis.demands import demands_of
-from pceq.synthesis.goal import meets
 
 
 def quality_sentence(result: Estimated, kpcs: Mapping[str, KPCResult]) -> str:
-    joint_yield, interval = result.joint_yield, result.joint_yield_interval
-    worst = tables.by_concern(kpcs)[0]
+    joint_yield, interval, goal = result.joint_yield, result.joint_yield_interval, result.study.goal or Goal()
+    key = "cpk" if goal.min_cpk and not goal.min_cpm else "cpm"
+    worst = _weakest(kpcs, key, getattr(goal, f"min_{key}"))
     figures = f"a mean of {shown(beside(worst.mean, worst.std))} and σ {shown(worst.std)}"
     if joint_yield is None or interval is None:
-        return f"{worst.name} has {figures}. No limits are set, so there is no yield."
-    capability = f"Cpk {shown(index(worst.cpk))}" if worst.cpm is None else f"Cpm {shown(index(worst.cpm))}"
+        limited = any(kpc.lsl is not None or kpc.usl is not None for kpc in kpcs.values())
+        why = (
+            "This method saw no variation in a KPC, so it cannot tell the yield."
+            if limited
+            else "No limits are set, so there is no yield."
+        )
+        return f"{worst.name} has {figures}. {why}"
+    value, label = (worst.cpm, "Cpm") if key == "cpm" and worst.cpm is not None else (worst.cpk, "Cpk")
+    capability = "" if value is None else f"{label} {shown(index(value))}, "
     subject = f"The weakest KPC, {worst.name}," if len(kpcs) > 1 else worst.name
     rejects = f"{shown(ppm(1e6 * (1 - joint_yield)))} ppm are not"
     if joint_yield - interval[0] > max(0.25 * (1 - joint_yield), 1e-7):
         rejects += f", but it may be up to {shown(ppm(1e6 * (1 - interval[0])))}"
-    within = shown(yield_of(joint_yield, counted=interval[0] < 1 - 1e-7))
-    return f"{within} of assemblies are within limits ({rejects}). {subject} has {capability}, {figures}."
+    within = shown(resolved_yield(joint_yield, interval))
+    return (
+        f"{within[0].upper()}{within[1:]} of assemblies are within limits ({rejects}). {subject} has "
+        f"{capability}{figures}."
+    )
+
+
+def _weakest(kpcs: Mapping[str, KPCResult], key: str, goal: float | Mapping[str, float] | None) -> KPCResult:
+    """The KPC that is furthest below its own goal in an index; with no such goal, that of least Cpk."""
+    goals = goal if isinstance(goal, Mapping) else dict.fromkeys(kpcs, goal) if goal else {}
+    values = {name: getattr(kpcs[name], key) or kpcs[name].cpk for name in goals}
+    ratios = {name: value / goals[name] for name, value in values.items() if value is not None}
+    return kpcs[min(ratios, key=ratios.__getitem__)] if ratios else tables.by_concern(kpcs)[0]
 
 
 def goal_in_words(goal: Goal | None, *, cost: bool = True) -> str:
-    goal = goal or Goal()
-    spreads = goal.max_std if isinstance(goal.max_std, Mapping) else {"each KPC": goal.max_std}
-    parts = [f"a yield of {100 * goal.min_yield:.10g}%"] if goal.min_yield else []
-    parts += [
-        f"{label} ≥ {level:g}" for label, level in (("Cpm", goal.min_cpm), ("Cpk", goal.min_cpk)) if level
-    ]
-    parts += [f"σ ≤ {most:g} for {name}" for name, most in spreads.items() if most]
+    goal, parts = goal or Goal(), []
+    forms = {
+        "min_yield": "a yield of {:.10g}%",
+        "min_cpm": "Cpm ≥ {:g}",
+        "min_cpk": "Cpk ≥ {:g}",
+        "max_std": "σ ≤ {:g}",
+    }
+    for key, form in forms.items():
+        stated, factor = getattr(goal, key), 100 if key == "min_yield" else 1
+        table = stated if isinstance(stated, Mapping) else {"each KPC" if key == "max_std" else "": stated}
+        parts += [
+            form.format(factor * level) + f" for {name}" * bool(name)
+            for name, level in table.items()
+            if level
+        ]
     parts += [f"a cost of at most {goal.max_cost:g}"] if cost and goal.max_cost is not None else []
     return " and ".join(parts)
 
@@ -77,12 +102,10 @@ def of_analysis(result: Analysis, check: Validation | None) -> Document:
     made = Document(
         "analysis", [quality_sentence(result, result.kpcs), trust], "plain" if result.converged else "bad"
     )
-    if (met := _meets_goal(result)) is not None:
+    if (met := result.meets_goal) is not None:
         goal = goal_in_words(result.study.goal, cost=False)
-        made.verdict.insert(
-            1,
-            f"That {'meets' if met else 'does not meet'} the goal of {goal}.",
-        )
+        outcome = f"That {'meets' if met else 'does not meet'} the goal of {goal}."
+        made.verdict.insert(1, f"The goal of {goal} is {result.reason}" if result.reason else outcome)
         made.tone = "good" if met and result.converged else "bad"
     ranges = [(kpc, ends) for kpc in result.kpcs.values() if (ends := kpc.worst_case) and kpc.cpk is not None]
     if ranges and len(result.kpcs) <= 6:
@@ -94,7 +117,7 @@ def of_analysis(result: Analysis, check: Validation | None) -> Document:
         ]
         made.verdict.insert(
             -1,
-            f"In the worst case, {', '.join(beyond)} can pass a limit."
+            f"In the worst case, {', '.join(beyond)} can exceed a limit."
             if beyond
             else "The worst case is within the limits.",
         )
@@ -104,13 +127,6 @@ def of_analysis(result: Analysis, check: Validation | None) -> Document:
     made.parts.append(Table("Failed runs", ["reason", *result.study.inputs.names], failed, brief=0))
     made.facts["method"] = result.method
     return made
-
-
-def _meets_goal(result: Analysis) -> bool | None:
-    goal = result.study.goal
-    if goal is None or not goal.asks_quality or (result.joint_yield is None and not goal.max_std):
-        return None
-    return meets(demands_of(result.study.kpcs, goal), result._statistics)
 
 
 def of_validation(result: Validation, check: Validation | None) -> Document:
@@ -132,7 +148,7 @@ def of_ranking(result: Ranking, check: None) -> Document:
             kpc.std,
             percent(kpc.std / abs(kpc.mean)) if abs(kpc.mean) > kpc.std / 10 else None,
             index(kpc.cpk),
-            yield_of(result.analyses[name].joint_yield),
+            resolved_yield(result.analyses[name].joint_yield, result.analyses[name].joint_yield_interval),
         ]
         for rank, name in enumerate(result.ranking, 1)
         for kpc in map(result.analyses[name].kpcs.__getitem__, result.shared)

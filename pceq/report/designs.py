@@ -1,5 +1,6 @@
 """The documents of designs, fronts and explorations."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -14,6 +15,7 @@ from pceq.report.document import (
     Table,
     index,
     ppm,
+    resolved_yield,
     shown,
     span,
     yield_of,
@@ -42,11 +44,22 @@ def _verdict(subject: str, design: Design, today: Design | None) -> list[str]:
             )
             before += f" at a cost of {shown(today.cost)}, so this one costs {size}"
         sentences.append(f"{before}.")
+    if design.loss and any(kpc.reject_cost for kpc in design.study.kpcs):
+        sentences.append(
+            f"Its losses and rejects cost {shown(design.loss)} more, which makes "
+            f"{shown(design.cost + design.loss)} in all."
+        )
     return [*sentences, quality_sentence(design, design.kpcs), *constants_in_words(design.study)]
 
 
 def _measure(design: Design) -> Any:
-    return (yield_of if design.measure == "joint_yield" else index)(design.quality)
+    if design.measure != "joint_yield":
+        return index(design.quality)
+    return _yield(design) if design.quality == design.joint_yield else yield_of(design.quality)
+
+
+def _yield(design: Design) -> Any:
+    return resolved_yield(design.joint_yield, design.joint_yield_interval)
 
 
 def _design_parts(
@@ -70,7 +83,10 @@ def of_design(result: Design, check: Validation | None) -> Document:
 def of_allocation(result: Allocation, check: Validation | None) -> Document:
     verdict = _verdict("This design", result, result.today)
     if result.reason:
-        verdict.insert(0, f"The goal is not met: {result.reason}")
+        verdict.insert(
+            0,
+            f"The goal is {'' if result.reason.startswith('not confirmed') else 'not met: '}{result.reason}",
+        )
     if result.assumed_yield and result.method != "yield":
         verdict.append(
             f"The {result.method} rule assumed a yield of {shown(yield_of(result.assumed_yield, True))}."
@@ -123,7 +139,8 @@ def of_front(result: Front, check: Validation | None) -> Document:
     )
     if chosen:
         made.verdict = _verdict("The chosen design", chosen, result.today)
-        made.tone = "good" if chosen.converged else "bad"
+        made.verdict[:0] = [f"The goal is {result.reason}"] if result.reason else []
+        made.tone = "good" if chosen.converged and chosen.meets_goal else "bad"
     if not designs:
         return made
     rows = [
@@ -132,7 +149,7 @@ def of_front(result: Front, check: Validation | None) -> Document:
                 number,
                 d.cost or None,
                 None if result.measure == "joint_yield" else _measure(d),
-                yield_of(d.joint_yield),
+                _yield(d),
                 None if d.joint_yield is None else ppm(1e6 * (1 - d.joint_yield)),
             ),
             *(d.objectives[name] for name in objectives),
@@ -142,7 +159,8 @@ def of_front(result: Front, check: Validation | None) -> Document:
     ]
     asked = goal or Goal()
     levels = {"cpm": asked.min_cpm, "cpk": asked.min_cpk or asked.min_cpm, "joint_yield": asked.min_yield}
-    level = levels.get(result.measure, 1.0)
+    stated = levels.get(result.measure, 1.0)
+    level = max(stated.values()) if isinstance(stated, Mapping) else stated
     axes = plots.front_axes(designs, objectives)
     draw = partial(
         plots.front, designs=designs, marks={"chosen": chosen, "today": result.today}, goal=level, axes=axes
@@ -165,6 +183,14 @@ def of_front(result: Front, check: Validation | None) -> Document:
             marked=designs.index(chosen) if chosen else None,
         ),
     ]
+    if result.checked:
+        own = [
+            [number, d.cost or None, _measure(d), _yield(d), d.meets_goal, "" if d.converged else "unchecked"]
+            for number, d in enumerate(result.checked, 1)
+        ]
+        made.parts.append(
+            Table("Your designs", ["design", "cost", label, "yield", "meets the goal", ""], own)
+        )
     if chosen:
         answer, *more = _design_parts(chosen, result.today, check, "Chosen tolerances")
         made.parts = [answer, *made.parts, *more]
@@ -174,7 +200,7 @@ def of_front(result: Front, check: Validation | None) -> Document:
 def of_allocators(result: AllocatorComparison, check: None) -> Document:
     designs = result.designs
     rows = [
-        [name, d.cost, yield_of(d.assumed_yield, True), yield_of(d.joint_yield), d.feasible, d.meets_goal]
+        [name, d.cost, yield_of(d.assumed_yield, True), _yield(d), d.feasible, d.meets_goal]
         for name, d in designs.items()
     ]
     free = [p.name for p in result.study.parameters if p.tol_range]
@@ -197,7 +223,7 @@ def of_allocators(result: AllocatorComparison, check: None) -> Document:
                 plots.bars,
                 label="cost (with the true yield; grey misses the goal)",
                 muted=[not d.meets_goal for d in designs.values()],
-                values={f"{n} ({shown(yield_of(d.joint_yield))})": d.cost for n, d in designs.items()},
+                values={f"{n} ({shown(_yield(d))})": d.cost for n, d in designs.items()},
             ),
         ),
         Table(

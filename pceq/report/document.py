@@ -132,5 +132,16 @@ def yield_of(fraction: float | None, counted: bool = False) -> Figure | None:
     return Figure(fraction, f"{fraction:.{decimals}%}")
 
 
+def resolved_yield(fraction: float | None, interval: tuple[float, float] | None) -> Figure | None:
+    """With no more nines than its interval supports: where rejects may be far more, it is that bound."""
+    if fraction is None or interval is None or 1 - interval[0] <= max(2 * (1 - fraction), 1e-9):
+        return yield_of(fraction)
+    decimals = max(math.ceil(-math.log10(1 - interval[0]) - 1e-9), 2)
+    return Figure(
+        fraction,
+        f"at least {math.floor(interval[0] * 10 ** (decimals + 2)) / 10 ** (decimals + 2):.{decimals}%}",
+    )
+
+
 def span(ends: Sequence[Any] | None, form: Callable[[Any], Any] = lambda end: end) -> str | None:
     return None if ends is None else " to ".join(dict.fromkeys(shown(form(end)) for end in ends))

@@ -28,6 +28,7 @@ class Ranking(Result):
         "seed",
         "model_runs",
         "reused_runs",
+        "rechecked_runs",
         "warnings",
     )
 
@@ -48,6 +49,7 @@ class Ranking(Result):
         self.ranking = sorted(analyses, key=self.scores.__getitem__, reverse=MEASURES[by])
         self.model_runs = sum(analysis.model_runs for analysis in analyses.values())
         self.reused_runs = sum(analysis.reused_runs for analysis in analyses.values())
+        self.rechecked_runs = sum(analysis.rechecked_runs for analysis in analyses.values())
         self.warnings = [f"{name}: {warning}" for name, a in analyses.items() for warning in a.warnings]
 
 

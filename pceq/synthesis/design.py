@@ -8,12 +8,11 @@ from typing import ClassVar
 import numpy as np
 
 from pceq.analysis.kpc_result import Estimated, KPCResult
-from pceq.analysis.statistics import Statistics
+from pceq.analysis.measures import Figures, Measure, leading, not_confirmed, supported
 from pceq.study.parameter import Parameter
 from pceq.study.requirements import Goal
 from pceq.study.study import Study
-from pceq.synthesis.demands import Demand, Means, Yield
-from pceq.synthesis.goal import meets
+from pceq.synthesis.pricing import Pricing
 from pceq.synthesis.space import Space
 
 LOOSENING = 1.1
@@ -35,25 +34,45 @@ class Design(Estimated):
         self,
         space: Space,
         parameters: list[Parameter],
-        statistics: Statistics,
-        demands: Sequence[Demand],
+        figures: Figures,
+        measures: Sequence[Measure],
         converged: bool,
-        error: float | None,
+        causes: Sequence[str] = (),
     ) -> None:
-        self._space, self.parameters, self._statistics, self._demands = space, parameters, statistics, demands
-        study, self.converged, self.error, self.measure = space.study, converged, error, demands[0].key
+        self._space, self.parameters, self._figures, self._measures = space, parameters, figures, measures
+        study, self.converged, self.error, self.measure = (
+            space.study,
+            converged,
+            figures.error,
+            measures[0].key,
+        )
+        self._causes, self._linear = (
+            list(causes),
+            bool(study.adapter and study.adapter.linear_in(set(space.inputs.varying))),
+        )
         self._half_widths = np.array([parameter.half_width for parameter in parameters])
+        # A graded process holds another half-width at another nominal.
+        self._pricing = Pricing(parameters) if space.moves else space.pricing
         self.tolerances = {parameter.name: parameter.half_width for parameter in parameters}
         self.nominals = {parameter.name: parameter.nominal for parameter in parameters}
-        self.processes = space.pricing.processes(self._half_widths)
-        self.costs = dict(zip(self.tolerances, space.pricing.costs(self._half_widths).tolist(), strict=True))
+        self.processes = self._pricing.processes(self._half_widths)
+        self.costs = dict(zip(self.tolerances, self._pricing.costs(self._half_widths).tolist(), strict=True))
         self.cost = sum(self.costs.values())
         self.kpcs = {kpc.name: KPCResult(kpc, c, self) for c, kpc in enumerate(study.kpcs)}
-        #: The Taguchi loss of the KPCs that have a `loss_coefficient`.
-        self.loss = sum(self.kpcs[kpc.name].loss or 0.0 for kpc in study.kpcs if kpc.loss_coefficient)
-        means = statistics.moments[0][len(study.kpcs) :].tolist()
+        means = figures.statistics.moments[0][len(study.kpcs) :].tolist()
         #: The mean of each objective and constraint.
         self.objectives = dict(zip((r.name for r in study.responses[len(study.kpcs) :]), means, strict=False))
+
+    @property
+    def loss(self) -> float:
+        """The Taguchi loss of the KPCs with a `loss_coefficient`, and the scrap of those with a
+        `reject_cost`.
+        """
+        kpcs = self._space.study.kpcs
+        taguchi = sum(self.kpcs[kpc.name].loss or 0.0 for kpc in kpcs if kpc.loss_coefficient)
+        return taguchi + sum(
+            kpc.reject_cost * (self.kpcs[kpc.name].ppm or 0) / 1e6 for kpc in kpcs if kpc.reject_cost
+        )
 
     @cached_property
     def study(self) -> Study:
@@ -62,24 +81,34 @@ class Design(Estimated):
 
     @cached_property
     def quality(self) -> float:
-        if isinstance(self._demands[0], Yield):
-            return 1 - self._statistics.rejects.total
-        return float(self._demands[0].measure(self._statistics)[0].min())
+        measure = self._measures[0]
+        return (
+            1 - self._statistics.rejects.total
+            if measure.joint
+            else measure.shown(float(measure.of(self._statistics).min()))
+        )
 
     @property
     def meets_goal(self) -> bool | None:
-        """None if the study has no goal."""
-        goal = self._space.study.goal
-        if goal is None or goal == Goal():
-            return None if meets(self._demands, self._statistics) else False
-        return (goal.max_cost is None or self.cost <= goal.max_cost) and meets(
-            self._demands, self._statistics
+        """True only if the goal is met at the wrong end of every interval too. None if there is no goal."""
+        goal, met = self._space.study.goal or Goal(), supported(self._measures, self._figures)
+        if goal == Goal():
+            return None if met else False
+        return met and (goal.max_cost is None or self.cost <= goal.max_cost)
+
+    @property
+    def _seems_to_meet_goal(self) -> bool:
+        """By its figures as they stand, whatever their error."""
+        goal, measures = self._space.study.goal or Goal(), [m for m in self._measures if m.goal is not None]
+        within = goal != Goal() and (goal.max_cost is None or self.cost <= goal.max_cost)
+        return within and all(
+            measure.of(self._statistics).min() >= (measure.goal or 0) for measure in measures
         )
 
     @property
     def savings(self) -> dict[str, float | None]:
         """What a 10% looser tolerance would save, were it allowed; None where no process holds that."""
-        looser = self._space.pricing.costs(LOOSENING * self._half_widths).tolist()
+        looser = self._pricing.costs(LOOSENING * self._half_widths).tolist()
         return {
             p.name: self.costs[p.name] - cost if np.isfinite(self.costs[p.name] + cost) else None
             for p, cost in zip(self.parameters, looser, strict=True)
@@ -90,40 +119,33 @@ class Design(Estimated):
 def blockers(design: Design) -> dict[str, list[str]]:
     """For each KPC that keeps this design from the goal, the parameters that make most of its variation."""
     statistics, names = design._statistics, list(design.kpcs)
-    columns: list[int] = []
-    for demand in design._demands:
-        if demand.goal is not None and (short := demand.measure(statistics)[0] < demand.goal).any():
-            columns += (
-                _leading(statistics.rejects.shares)
-                if isinstance(demand, Yield)
-                else demand.columns[short].tolist()
-            )
+    short = [m for m in design._measures if m.goal is not None and m.of(statistics).min() < m.goal]
+    columns = [column for measure in short for column in measure.blamed(statistics)]
     blocked = {}
     for kpc in (design.kpcs[names[column]] for column in dict.fromkeys(columns) if column < len(names)):
         parameters = list(kpc.sobol_total)
-        blocked[kpc.name] = [parameters[k] for k in _leading(np.array(list(kpc.sobol_total.values())))]
+        blocked[kpc.name] = [parameters[k] for k in leading(np.array(list(kpc.sobol_total.values())))]
     return blocked
 
 
-def _leading(shares: np.ndarray) -> list[int]:
-    """The fewest items, up to five, that hold 80% of the total."""
-    order = np.argsort(-shares, kind="stable")[: min(np.count_nonzero(shares > 0), 5)]
-    return order[: 1 + np.searchsorted(np.cumsum(shares[order]), 0.8 * shares.sum())].tolist()
-
-
-def shortfall(design: Design) -> str:
-    """Why the best design in reach does not meet the goal, and what would help."""
+def shortfall(design: Design, runs: int) -> str:
+    """Why the best design in reach does not meet the goal, or is not known to, and what would help."""
     study, statistics, faults = design._space.study, design._statistics, []
-    for demand in design._demands:
-        values = demand.measure(statistics)[0]
-        if demand.goal is None or values.min() >= demand.goal:
+    names = [response.name for response in study.responses]
+    if doubt := not_confirmed(design._measures, design._figures, names, runs):
+        return doubt
+    for measure in design._measures:
+        values = measure.of(statistics)
+        if measure.goal is None or values.min() >= measure.goal:
             continue
-        if isinstance(demand, Means):
-            names = dict.fromkeys(study.responses[column].name for column in demand.columns[values < 0])
-            faults.append(f"the constraint on {', '.join(names)} is not kept")
+        if measure.key == "constraints":
+            broken = dict.fromkeys(names[column] for column in measure.blamed(statistics))
+            faults.append(f"the constraint on {', '.join(broken)} is not kept")
         else:
-            best, goal = demand.shown(values.min()), demand.shown(demand.goal)
-            faults.append(f"the best {demand.label} in reach is {best:.6g}, not {goal:.6g}")
+            best, goal = (
+                measure.shown(value, int(values.argmin())) for value in (values.min(), measure.goal)
+            )
+            faults.append(f"the best {measure.label} in reach is {best:.6g}, not {goal:.6g}")
     if not faults and study.goal:
         what = "the least cost for the goal" if study.goal.asks_quality else "the cheapest design's cost"
         return f"{what} is {design.cost:.6g}, above max_cost {study.goal.max_cost:g}; raise that."
@@ -138,8 +160,8 @@ def _cause(design: Design, name: str, parameters: list[str]) -> str:
     parts = []
     if kpc.target is not None and abs(kpc.mean - kpc.target) > kpc.std:
         parts.append(f"its mean of {kpc.mean:.6g}, which is off target")
-    for p in map(by_name.__getitem__, parameters):
-        tightest = p.tol_range and p.half_width <= 1.001 * p.tol_range[0]
-        state = ", at its tightest" if tightest else "" if p.tol_range else ", fixed"
-        parts.append(f"{p.name} ({kpc.sobol_total[p.name]:.0%}{state})")
+    for label in parameters:
+        span = by_name[label].tol_range if label in by_name else None
+        state = ", fixed" if not span else ", at its tightest" * (design.tolerances[label] <= 1.001 * span[0])
+        parts.append(f"{label} ({kpc.sobol_total[label]:.0%}{state})")
     return f"{name} is held back by {', '.join(parts)}: tighten or move those, or ask for less."

@@ -1,220 +1,260 @@
-"""Turns searches into designs. Each has been checked on the real model, or says that it has not."""
+"""The one loop of a search: solve on the surrogate, verify there, enrich, and repeat."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from pceq.analysis.job import FailedRun
+from pceq.analysis.analyze import study_warnings
+from pceq.analysis.kpc_result import unresolved
+from pceq.analysis.measures import Figures, Measure
 from pceq.analysis.methods.adaptive import explain
-from pceq.analysis.methods.monte_carlo import LEAST_SAMPLE, sample_until
-from pceq.analysis.statistics import Statistics, SurfaceStatistics
+from pceq.analysis.methods.base import Method
 from pceq.arrays import Array
 from pceq.errors import ModelError
 from pceq.study.inputs import Inputs
 from pceq.study.parameter import Parameter
-from pceq.synthesis.atlas import FRONT_ALLOWANCE, Atlas, Chart
-from pceq.synthesis.demands import Demand, Yield
+from pceq.surrogate.job import FailedRun, Job
+from pceq.surrogate.statistics import SurrogateStatistics
+from pceq.surrogate.verify import Evidence, Site
+from pceq.synthesis.aims import Aim, Cheapest
+from pceq.synthesis.basins import Archive, Evolution
 from pceq.synthesis.design import Design
-from pceq.synthesis.goal import Finder, Truth
-from pceq.synthesis.search import Search
+from pceq.synthesis.placement import Placement
+from pceq.synthesis.search import Constraint, Local, Search
+from pceq.synthesis.space import Box, Space
+from pceq.synthesis.survey import Survey
 
-_TRUST = 0.5  # how far a local chart is first followed, in half-ranges of a nominal
+_MOST_ROUNDS = 60
+#: A yield's interval that costs about 0.3% of a design; and the runs after which a wider one is settled for.
+_TIGHT_RATES, _RUNS_AT_TIGHT = 0.03, 60
+#: Beyond this many runs, and four a variable, only the goal is pursued, and not the figures beside it.
+_RUNS_FOR_THE_REST = 320
 
 
 class Designer:
-    def __init__(self, atlas: Atlas, demands: Sequence[Demand]) -> None:
-        self.atlas, self.job, self.space, self.demands = atlas, atlas.job, atlas.space, demands
+    def __init__(
+        self,
+        job: Job,
+        space: Space,
+        measures: Sequence[Measure],
+        method: Method | None,
+        include_loss: bool,
+        evolution: Evolution = Evolution(),  # noqa: B008  # it is frozen
+    ) -> None:
+        self.job, self.space, self.measures, self._include_loss = job, space, measures, include_loss
+        self.survey = Survey(job, space, method)
+        self.fit, self.placement = self.survey.fit, Placement(self.survey, evolution)
+        self._search, self._first = self._new_search(), self.fit.surrogate
         self._given_up: list[ModelError] = []
-        survey = atlas.charts[0]
-        widest = SurfaceStatistics(survey.fit.surface, survey.job.inputs, self.job.seed)
-        if isinstance(demands[0], Yield) and not widest.surface.is_linear:
-            scores = self.job.rng("widest").standard_normal(
-                (widest.surface.affordable(2e6, 2**14), len(widest.inputs))
-            )
-            demands[0].ignore_unreached(widest.values(scores, strict=False))
+        #: The study's constraints, in the units that they were first given.
+        self.constraints = self._search.constraints
+
+    def _new_search(self) -> Search:
+        return Search(self.space, self.fit.surrogate, self.measures, self.job.seed, self._include_loss)
 
     @property
     def search(self) -> Search:
-        """On the chart of the whole space."""
-        search = self.atlas.charts[0].search
-        search.lower, search.upper = self.space.lower, self.space.upper
-        return search
+        """On the surrogate as it now is."""
+        if self._search.surrogate is not self.fit.surrogate:
+            self._search = self._new_search()
+            self._search.constraints = self.constraints
+        return self._search
 
-    def choose(self, find: Finder, start: Array | None) -> Design:
-        """The design for a drawing: found, checked in full, and found again until the check passes."""
-        atlas, space = self.atlas, self.space
-        chart, ceiling, trust = atlas.charts[0], space.upper, _TRUST
-        for attempts_left in reversed(range(10)):
-            self._confine(chart, start, trust, ceiling)
-            truth = self._truth(chart, 2.0)
-            start = find(chart.search, truth, start)
-            statistics = truth(start, "report")
-            penned = self._penned(chart.search, start, ceiling)
+    def archive(self, trading: bool = False) -> Archive:
+        return self.placement.archive(self.search, self.measures[0], trading)
+
+    def design(self, aim: Aim, start: Array | None = None, *, thorough: bool = True) -> Design:
+        """The best design for one aim, checked on the model. With no `start`, the search is global."""
+        if start is None:
+            start = self.placement.best_basin(self, aim)
+        box, solved_on, failure = self.space.box, None, None
+        for _ in range(_MOST_ROUNDS):
             try:
-                passed = atlas.verify(
-                    chart, statistics.inputs, thorough=True, tails=isinstance(self.demands[0], Yield)
-                )
-                error_here = passed.error if passed and passed.chart is chart else None
-                better = None
-                if attempts_left and (penned or error_here is None):
-                    better = passed.chart if passed and not penned else atlas.localise(statistics.inputs)
+                if self.fit.surrogate is not solved_on:
+                    start, local = self.placement.settle(self, aim, start, box)
+                    solved_on, site = self.fit.surrogate, self._site(self.space.inputs_at(start), thorough)
+                if self.survey.exact:
+                    return self._finished(aim, start, local, box, None, thorough)
+                verifications = self.fit.verify([site])
+                if not self.fit.improve(verifications, self._aspects()):
+                    return self._finished(aim, start, local, box, verifications[0].evidence, thorough)
             except ModelError as error:
-                blamed = atlas.blamed(error, statistics.inputs)
-                safer = atlas.drawn_back(start, blamed, 0.3)
-                if not attempts_left or np.array_equal(safer, start):
-                    raise
+                start, box = self.placement.retreat(error, start, box)
+                solved_on, failure = None, error
                 self._given_up.append(error)
-                start, ceiling = safer, space.with_tolerances(ceiling, np.where(blamed, safer, ceiling))
-                continue
-            if better is None and error_here is not None:
-                return self._design(space.parameters(start), statistics, error_here)
-            if better is None:
-                break
-            chart, trust = better, trust * (1 if penned else 0.6)
-        assert start is not None
-        return self._by_sampling(chart, start, find)
+        if solved_on is None and failure:
+            raise failure
+        return self.checked(self.space.parameters(start), improve=False)
 
-    def sketch(self, plan: Sequence[tuple[Finder, Array]]) -> list[Design]:
-        """Designs for the front, lightly checked, less those near which the model fails."""
-        space, found, designs = self.space, [], []
-        chart = self.atlas.charts[0 if space.tolerances < len(space) else -1]
-        for find, start in plan:
-            with self._giving_up():
-                design = self._find(chart, find, start, _TRUST)
-                found.append((find, design, space.inputs_of(space.parameters(design))))
-        with self._giving_up():
-            self.atlas.prepare(chart, [inputs for *_, inputs in found])
-        for find, design, inputs in found:
-            with self._giving_up():
-                designs.append(self._confirm(find, design, inputs, chart))
-        return designs
-
-    @contextmanager
-    def _giving_up(self) -> Iterator[None]:
+    def designs(self, plan: Sequence[tuple[Aim, Array | None]]) -> list[Design]:
+        """Designs for a front, lightly checked, less those near which the model fails."""
+        found, space = list[Design](), self.space
+        if self.survey.local and not self.fit.direct:  # each needs a surrogate of its own neighbourhood
+            for aim, start in plan:
+                found += self._or_none(aim, start)
+            return found
+        given, starts = [start for _, start in plan], list[Array]()
         try:
-            yield
+            for _ in range(3):
+                solved_on = self.fit.surrogate
+                for number, (aim, _) in enumerate(plan):
+                    start = given[number]
+                    start = [space.upper, *starts][number] if start is None else start
+                    starts[number : number + 1] = [
+                        aim.solve(self.search, start, self.placement.trusted(start, space.box))[0]
+                    ]
+                given = list(starts)
+                sites = [Site(space.inputs_at(start), thorough=False) for start in starts]
+                if self.survey.exact:
+                    return [self._reported(space.parameters(start), None) for start in starts]
+                self.placement.frame(starts)
+                self.fit.restart()
+                evidence = self.fit.settle(sites)
+                if self.fit.surrogate is solved_on:
+                    break
+        except ModelError:  # find out which of them it was
+            return [design for aim, start in plan[::-1] for design in self._or_none(aim, start)]
+        return [self._reported(space.parameters(s), e, False) for s, e in zip(starts, evidence, strict=True)]
+
+    def _or_none(self, aim: Aim, start: Array | None) -> list[Design]:
+        try:
+            return [self.design(aim, start, thorough=False)]
         except ModelError as error:
             self._given_up.append(error)
+            return []
 
-    def _find(self, chart: Chart, find: Finder, start: Array, trust: float) -> Array:
-        self._confine(chart, start, trust, self.space.upper)
-        return find(chart.search, self._truth(chart, 0.5), start)
-
-    def _confirm(self, find: Finder, design: Array, inputs: Inputs, source: Chart) -> Design:
-        """Check a design that was found on `source`, and find it again on a better chart if need be."""
-        atlas, space = self.atlas, self.space
-        chart = source if source in atlas.charts else atlas.charts[-1]  # it may have been refined since
-        passed = atlas.verify(chart, inputs, thorough=False)
-        # Slightly other figures hardly move the best tolerances, but they can break a constraint.
-        if passed and (passed.chart is source or not self.job.study.constraints):
-            return self._on(passed.chart, space.parameters(design), passed.error)
-        if better := passed.chart if passed else atlas.localise(inputs):
-            chart, design = better, self._find(better, find, design, _TRUST / 5)
-            if checked := self._checked(better, space.parameters(design), localise=True):
-                return checked
-        return self._by_sampling(chart, design, None)
+    def checked(self, parameters: list[Parameter], *, improve: bool) -> Design:
+        """A given design. Without `improve` it is only for comparison, and gets no surrogate of its own."""
+        inputs, fit = self.space.inputs_of(parameters), self.fit
+        if self.survey.exact:
+            return self._reported(parameters, None)
+        if improve:
+            self.placement.visit(inputs)
+            return self._reported(parameters, fit.settle([Site(inputs)])[0])
+        if self.survey.local and not fit.direct:
+            statistics = SurrogateStatistics(self.placement.global_surrogate(), inputs, self.job.seed)
+            return Design(self.space, parameters, Figures(statistics, None, None), self._all_measures, False)
+        return self._reported(parameters, fit.verify([Site(inputs, thorough=False)])[0].evidence, False)
 
     def today(self) -> Design | None:
-        """The study as stated. It is only for comparison, so a costly model gets no chart of its own."""
-        chart, parameters = self.atlas.charts[0], list(self.job.study.parameters)
+        """The study as it was stated."""
         try:
-            cheap = self.job.runner.model.vectorized
-            return self._checked(chart, parameters, localise=cheap) or self._on(chart, parameters, None)
+            parameters = list(self.job.study.parameters)
+            design = self.checked(parameters, improve=False)
+            return (
+                self.checked(parameters, improve=True) if self.fit.cheap and not design.converged else design
+            )
         except ModelError:
             return None
 
-    def _checked(self, chart: Chart, parameters: list[Parameter], *, localise: bool) -> Design | None:
-        inputs = self.space.inputs_of(parameters)
-        passed = self.atlas.verify(chart, inputs, thorough=False)
-        if passed is None and localise and (local := self.atlas.localise(inputs)):
-            passed = self.atlas.verify(local, inputs, thorough=False)
-        return self._on(passed.chart, parameters, passed.error) if passed else None
+    @property
+    def _all_measures(self) -> list[Measure]:
+        return [*self.measures, *self.constraints]
 
-    def _confine(self, chart: Chart, start: Array | None, trust: float, ceiling: Array) -> None:
-        """A local chart is followed only so far in the nominals."""
-        space, search = self.space, chart.search
-        search.lower, search.upper = space.lower, ceiling
-        if chart.local and start is not None:
-            search.lower = space.with_tolerances(np.maximum(start - trust, space.lower), space.lower)
-            search.upper = space.with_tolerances(np.minimum(start + trust, ceiling), ceiling)
-
-    def _penned(self, search: Search, design: Array, ceiling: Array) -> bool:
-        """Whether a nominal stopped at the edge of the trusted region rather than at a limit of its own."""
-        low = (design <= search.lower) & (search.lower > self.space.lower)
-        return bool((low | ((design >= search.upper) & (search.upper < ceiling))).any())
-
-    def _truth(self, chart: Chart, effort: float) -> Truth:
-        known: dict[tuple[bytes, str], Statistics] = {}
-
-        def statistics(design: Array, purpose: str) -> Statistics:
-            if (key := (design.tobytes(), purpose)) not in known:
-                inputs, surface = self.space.inputs_of(self.space.parameters(design)), chart.fit.surface
-                known[key] = SurfaceStatistics(surface, inputs, self.job.seed, effort=effort, purpose=purpose)
-            return known[key]
-
-        return statistics
-
-    def _by_sampling(self, chart: Chart, design: Array, find: Finder | None) -> Design:
-        """Where no chart passes, measure by sampling the model, if the budget makes that the better guess.
-
-        With `find`, the search is repeated with those measurements as the truth.
+    def _site(self, inputs: Inputs, thorough: bool) -> Site:
+        """An interval on the yield is paid for in tolerance, so it is made narrow if few runs will
+        do that.
         """
-        atlas, approximate = self.atlas, self._truth(chart, 1.0)
-        runs = min(atlas.left // (4 if find else 40), atlas.settings.budget(self.job.study))
-        kinks = [rough.fit.error for rough in atlas.rough if rough.fit.obstacle == "roughness"]
-        if runs < LEAST_SAMPLE or max(kinks, default=0) < 0.5 / np.sqrt(runs):
-            return self._on(chart, self.space.parameters(design), None)
-        accuracy = atlas.settings.accuracy * (1 if find else FRONT_ALLOWANCE)
-        sampled: dict[bytes, tuple[Statistics, float]] = {}
+        if not thorough or all(measure.of_moments or measure.goal is None for measure in self.measures):
+            return Site(inputs, thorough)
+        loosened = _TIGHT_RATES * max(len(self.fit.checks) / _RUNS_AT_TIGHT, 1)
+        return Site(inputs, True, min(loosened, 0.85 * self.fit.thresholds.rate_tolerance))
 
-        def truth(design: Array, purpose: str) -> Statistics:
-            statistics = approximate(design, purpose)
-            if design.tobytes() not in sampled and atlas.left >= runs:
-                sampled[design.tobytes()] = sample_until(self.job.under(statistics.inputs), accuracy, runs)
-            return sampled.get(design.tobytes(), (statistics,))[0]
+    def _aspects(self) -> list[str]:
+        late = (
+            self.job.spent > _RUNS_FOR_THE_REST + 4 * len(self.space.inputs)
+            and not self.survey.settings.max_runs
+        )
+        return ["rates", "surprise"] if late and not self.search.needed.any() and not self.fit.cheap else []
 
-        design = find(chart.search, truth, design) if find else design
-        statistics = truth(design, "report")
-        error = sampled.get(design.tobytes(), (None, np.inf))[1]
-        return self._design(self.space.parameters(design), statistics, error if error <= accuracy else None)
+    def _reported(
+        self, parameters: list[Parameter], evidence: Evidence | None, thorough: bool = True
+    ) -> Design:
+        statistics = SurrogateStatistics(self.fit.surrogate, self.space.inputs_of(parameters), self.job.seed)
+        thresholds, error = (
+            self.fit.thresholds,
+            max(evidence.error if evidence else 0.0, statistics.sampling_error),
+        )
+        figures = Figures(statistics, evidence, error if evidence is None or evidence.complete else None)
+        converged = (
+            evidence is None or evidence.passed
+        ) and error <= thresholds.accuracy * thresholds.front_allowance
+        if converged and thorough and not statistics.gaussian:
+            converged = not unresolved(figures, thresholds, [kpc.name for kpc in self.job.study.kpcs])
+        causes = explain(self.fit, evidence) if evidence else []
+        return Design(self.space, parameters, figures, self._all_measures, converged, causes)
 
-    def _on(self, chart: Chart, parameters: list[Parameter], error: float | None) -> Design:
-        statistics = SurfaceStatistics(chart.fit.surface, self.space.inputs_of(parameters), self.job.seed)
-        return self._design(parameters, statistics, error)
-
-    def _design(self, parameters: list[Parameter], statistics: Statistics, error: float | None) -> Design:
-        """`error` is that of the check that it passed; None if it passed none."""
-        if error is not None:
-            error = max(error, statistics.sampling_error)
-            error = (
-                error if statistics.sampling_error <= FRONT_ALLOWANCE * self.atlas.settings.accuracy else None
+    def _finished(
+        self, aim: Aim, design: Array, local: Local, box: Box, evidence: Evidence | None, thorough: bool
+    ) -> Design:
+        """Level calibration: move the levels until the goal is met at the wrong end of its
+        interval, and only just.
+        """
+        found, best = self._reported(self.space.parameters(design), evidence, thorough), None
+        if not (thorough and isinstance(aim, Cheapest)):
+            return found
+        wanted = [*aim.constraints, *(Constraint(measure, 0.0) for measure in self.constraints)]
+        for attempt in range(8 if wanted else 0):
+            levels, snug = [], True
+            for constraint in wanted:
+                measure, norm = constraint.measure, constraint.norm
+                low, high = measure.interval(found._figures)
+                # Each design has its own sampling error, so a sampled figure is aimed a little over.
+                spare = (0.04 + 0.05 * attempt) * (high - low) * (
+                    local.sampled or not measure.of_moments
+                ) + 1e-6 * norm
+                near, excess = local.values(measure, design)[0], low - constraint.level
+                snug &= bool(excess.min() >= 0 and (excess - 4 * spare - 2e-5 * norm).min() <= 0)
+                # A yield that is 1 for all that is known says nothing of how far it is from the goal.
+                levels.append(
+                    Constraint(
+                        measure,
+                        np.minimum(near, 1e3)
+                        - np.minimum(excess - spare, np.maximum(near - constraint.level, 0.3 * norm)),
+                    )
+                )
+            met = all((c.measure.interval(found._figures)[0] >= c.level).all() for c in wanted)
+            if met and (best is None or local.objective(design)[0] < best[0]):
+                best = local.objective(design)[0], found
+            before, design = (
+                design,
+                replace(aim, constraints=levels).step(local, design, self.placement.trusted(design, box)),
             )
-        demands = [*self.demands, *self.atlas.charts[0].search.constraints]
-        return Design(self.space, parameters, statistics, demands, error is not None, error)
+            if (met and snug) or np.allclose(before, design, rtol=0, atol=1e-7):
+                break
+            if not self.survey.exact and not self.fit.checks.speak_for(
+                inputs := self.space.inputs_at(design)
+            ):
+                evidence = self.fit.verify([Site(inputs)])[0].evidence
+            found = self._reported(self.space.parameters(design), evidence)
+        return best[1] if best else found
 
     def warnings(self, designs: Sequence[Design]) -> list[str]:
         """For a result that shows these designs."""
-        atlas, warnings = self.atlas, []
-        if atlas.retreat:
-            warnings.append(f"the expansion covers less than the widest designs, because {atlas.retreat}")
+        warnings, survey = study_warnings(self.job.study, today=False), self.survey
+        if survey.retreat:
+            warnings.append(
+                f"the first surrogate covers less than the widest designs, because {survey.retreat}"
+            )
+        if len(survey.failed):
+            warnings.append(
+                f"the model failed in {len(survey.failed)} of the runs that explored the range, so "
+                "designs near "
+                f"those were not considered; the first was {self.fit.job.failures[0]}"
+            )
         if self._given_up:
             first = self._given_up[0]
             where = FailedRun(*first.failures[0]) if first.failures else first
             warnings.append(
-                f"{len(self._given_up)} design(s) were given up: the model fails near them, first {where}"
+                f"{len(self._given_up)} design(s) were given up: the model failed near them, first {where}"
             )
-        causes = [cause for chart in atlas.rough[:1] for cause in explain(chart.fit, atlas.settings.accuracy)]
-        if unchecked := sum(not design.converged for design in designs):
-            cause = causes[0] if causes else "no expansion passed within the run budget; raise max_runs"
+        doubtful = [design for design in designs if not design.converged]
+        causes = (doubtful or designs)[0]._causes if designs else []
+        if doubtful and len(designs) > 1:
             warnings.append(
-                f"{unchecked} of {len(designs)} design(s) did not pass their check on the model ({cause})"
+                f"{len(doubtful)} of {len(designs)} design(s) did not pass their check on the model"
             )
-        elif atlas.rough and atlas.rough[0].fit.obstacle == "noise":
-            warnings += causes
-        elif atlas.rough:
-            warnings.append(
-                "no polynomial fits some designs, so they were measured by sampling the model; "
-                "cheaper ones may exist"
-            )
-        return warnings
+        elif doubtful and not causes:
+            warnings.append("not converged: sampling the surrogate did not settle this design's figures")
+        return [*warnings, *causes, *self.job.notices]

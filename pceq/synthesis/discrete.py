@@ -11,26 +11,61 @@ from scipy.sparse import block_array, csr_array, eye_array
 
 from pceq.arrays import Array
 from pceq.chaos.polynomial import scatter
-from pceq.synthesis.solver import Problem, solve
-from pceq.synthesis.space import Space
+from pceq.synthesis.solver import FEASIBLE, Problem, solve
+from pceq.synthesis.space import Box, Space
 
 _NEIGHBOURS = 4
 _POINTS = 14
 _ROUNDS = 6
+_MOST_CHOICES = 24  # each round solves twice for each
 
 
-def solve_discrete(problem: Problem, space: Space, start: Array, lower: Array, upper: Array) -> Array:
-    pieces = [_within(part, high) for part, high in zip(space.pieces, upper, strict=False)]
+def solve_discrete(problem: Problem, space: Space, start: Array, box: Box) -> Array:
+    pieces = [_within(tol.pieces, high) for tol, high in zip(space.sized, box.upper, strict=False)]
+    start, lower, upper = space.repaired(start), box.lower.copy(), box.upper.copy()
+    stock = list(space.stock)
+    lower[stock] = upper[stock] = start[stock]
     design = _alternate(problem, space, pieces, start, lower, upper)
-    if all(values is None for values in space.drawn):
-        return design
-    for variable, values in enumerate(space.drawn):
-        if values is not None:
-            logs = _within(np.log(values)[:, None].repeat(2, axis=1), upper[variable] + 1e-5)
-            at = int(np.searchsorted(logs[:, 0], design[variable]))
-            near = slice(max(at - _NEIGHBOURS, 0), at + _NEIGHBOURS)
-            pieces[variable] = logs if len(logs) * space.tolerances <= 600 else logs[near]
-    return _alternate(problem, space, pieces, design, lower, upper)
+    if any(tol.drawn is not None for tol in space.sized):
+        for variable, values in enumerate(tol.drawn for tol in space.sized):
+            if values is not None:
+                logs = _within(np.log(values)[:, None].repeat(2, axis=1), upper[variable] + 1e-5)
+                at = int(np.searchsorted(logs[:, 0], design[variable]))
+                near = slice(max(at - _NEIGHBOURS, 0), at + _NEIGHBOURS)
+                pieces[variable] = logs if len(logs) * space.tolerances <= 600 else logs[near]
+        design = _alternate(problem, space, pieces, design, lower, upper)
+    # The program is exact only if the cost is all, and it cannot move a stock size.
+    separable = np.allclose(problem.objective(design)[1], space.cost_gradient(design))
+    choices = {} if separable else {v: part for v, part in enumerate(pieces) if len(part) > 1}
+    choices |= {v: np.column_stack([sizes, sizes]) for v, sizes in space.stock.items()}
+    return _descend(problem, space, pieces, choices, design, Box(lower, upper))
+
+
+def _descend(
+    problem: Problem, space: Space, pieces: list[Array], choices: dict[int, Array], design: Array, box: Box
+) -> Array:
+    """Change one choice at a time to its neighbour, for as long as that does better."""
+
+    def merit(trial: Array) -> tuple[float, float]:
+        return max(-problem.slack(trial)[0].min(initial=0) + FEASIBLE, 0), problem.objective(trial)[0]
+
+    def holding(ends: Array, value: float) -> int:
+        return int(np.abs(np.clip(value, ends[:, 0], ends[:, 1]) - value).argmin())
+
+    for _ in range(2 * len(choices) if len(choices) <= _MOST_CHOICES else 0):
+        ends = np.column_stack([box.lower, box.upper])
+        for variable, part in (dict(enumerate(pieces)) | choices).items():
+            ends[variable] = part[holding(part, design[variable])]
+        trials = [design]
+        for variable, part in choices.items():
+            at = holding(part, design[variable])
+            for other in {max(at - 1, 0), min(at + 1, len(part) - 1)} - {at}:
+                moved = np.where(np.arange(len(ends))[:, None] == variable, part[other], ends)
+                trials.append(solve(problem, design, *moved.T))
+        if (best := min(trials, key=merit)) is design:
+            break
+        design = best
+    return design
 
 
 def _within(pieces: Array, high: float) -> Array:
@@ -41,10 +76,11 @@ def _alternate(
     problem: Problem, space: Space, pieces: list[Array], design: Array, lower: Array, upper: Array
 ) -> Array:
     def polish(picks: tuple[int, ...], start: Array) -> Array:
-        ends = np.array([part[pick] for part, pick in zip(pieces, picks, strict=True)])
-        return solve(
-            problem, start, space.with_tolerances(lower, ends[:, 0]), space.with_tolerances(upper, ends[:, 1])
+        ends = np.column_stack([lower, upper])
+        ends[: len(pieces)] = np.reshape(
+            [part[pick] for part, pick in zip(pieces, picks, strict=True)], (-1, 2)
         )
+        return solve(problem, start, *ends.T)
 
     # To begin with, the piece at or below each tolerance, since tighter is safer.
     picks = tuple(
@@ -112,6 +148,4 @@ def _choose(
         return None
     first = np.searchsorted(variable_of_piece, np.arange(count))
     picks = np.flatnonzero(result.x[len(at) :] > 0.5) - first
-    return tuple(picks.tolist()), space.with_tolerances(
-        design, np.bincount(variable, result.x[: len(at)] * at)
-    )
+    return tuple(picks.tolist()), np.append(np.bincount(variable, result.x[: len(at)] * at), design[count:])

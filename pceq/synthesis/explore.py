@@ -5,7 +5,6 @@ from typing import Unpack
 
 import numpy as np
 
-from pceq.analysis.job import Job, failure_error, open_job
 from pceq.arrays import Array
 from pceq.chaos.sampling import latin
 from pceq.errors import InputError, suggest
@@ -14,6 +13,7 @@ from pceq.runs.runner import RunOptions
 from pceq.study.numbers import whole
 from pceq.study.requirements import KPC, Constraint
 from pceq.study.study import Study
+from pceq.surrogate.job import Job, failure_error, open_job
 from pceq.synthesis.evolution import non_dominated
 
 PLANS = ("factorial", "latin")
@@ -39,6 +39,7 @@ class Exploration(Result):
         "seed",
         "model_runs",
         "reused_runs",
+        "rechecked_runs",
         "warnings",
     )
 
@@ -61,7 +62,7 @@ class Exploration(Result):
         self.non_dominated = (
             [self.feasible[row] for row in non_dominated(scores)] if study.objectives else self.feasible
         )
-        self.warnings = []
+        self.rechecked_runs, self.warnings = job.rechecked, list(job.notices)
         if job.failures:
             self.warnings.append(
                 f"{len(job.failures)} trial(s) failed and count as infeasible, the first {job.failures[0]}"

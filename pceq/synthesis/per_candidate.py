@@ -4,12 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pceq.analysis.job import Job
+from pceq.analysis.measures import Figures, Measure
 from pceq.analysis.methods.base import Method
 from pceq.arrays import Array
 from pceq.errors import InputError, ModelError
-from pceq.study.inputs import Inputs
-from pceq.synthesis.demands import Demand
+from pceq.surrogate.job import Job
 from pceq.synthesis.design import Design
 from pceq.synthesis.evolution import evolve, spread_out
 from pceq.synthesis.space import Space
@@ -18,11 +17,11 @@ _BASE_POPULATION = 800
 
 
 def search_per_candidate(
-    job: Job, space: Space, demands: Sequence[Demand], method: Method, population: int, generations: int
+    job: Job, space: Space, measures: Sequence[Measure], method: Method, population: int, generations: int
 ) -> tuple[list[Design], list[str]]:
     """Every design that was analysed, and the warnings."""
     study = job.study
-    if study.objectives or study.constraints or any(values is not None for values in space.drawn):
+    if study.objectives or study.constraints or any(tol.drawn is not None for tol in space.sized):
         raise InputError(
             "reuse: the per-candidate scheme takes no objectives, constraints, step or allowed; turn reuse on"
         )
@@ -34,13 +33,12 @@ def search_per_candidate(
         if (key := candidate.tobytes()) not in designs:
             parameters = space.parameters(candidate)
             try:
-                estimate = method.estimate(job.under(Inputs(parameters, study.correlations)))
+                estimate = method.estimate(job.under(study.inputs_of(parameters)))
             except ModelError as error:
                 errors.append(error)
                 return np.nan
-            designs[key] = Design(
-                space, parameters, estimate.statistics, demands, estimate.converged, estimate.error
-            )
+            figures = Figures(estimate.statistics, estimate.evidence, estimate.error)
+            designs[key] = Design(space, parameters, figures, measures, estimate.converged)
         return designs[key].quality
 
     def score(candidates: Array) -> tuple[Array, Array]:

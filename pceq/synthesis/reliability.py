@@ -1,4 +1,4 @@
-"""The published allocators that keep a region of the inputs inside the limits, on any surface.
+"""The published allocators that keep a region of the inputs inside the limits, on any surrogate.
 
 Worst case keeps the box of tolerance bands inside; RSS, the ellipsoid in that box, on the tangent plane.
 Shiu's ellipsoid and Lee and Woo's rules keep a ball of normal scores inside, which is to say that every
@@ -11,11 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtr, chdtri, ndtr, ndtri
 
-from pceq.analysis.statistics import SurfaceStatistics
 from pceq.arrays import Array
 from pceq.chaos.sampling import stream
-from pceq.quality.tails import design_points
-from pceq.synthesis.search import Search
+from pceq.quality.design_points import design_points
+from pceq.surrogate.statistics import SurrogateStatistics
+from pceq.synthesis.search import Local, Search
 from pceq.synthesis.solver import Problem
 
 _CORNERS = 4
@@ -42,25 +42,24 @@ class Containment:
 
     def __init__(self, search: Search, rule: str, ball: float | None) -> None:
         self.search, self.rule, self.ball = search, rule, ball
-        sides = search.surface.quantities.limits.sides()
-        branched = bool(search.surface.quantities.composed) and rule != "rss"
+        sides = search.surrogate.quantities.limits.sides()
+        branched = not search.surrogate.is_polynomial and rule != "rss"
         rows, self._starts = _starts(len(sides[0]), len(search.space.inputs), search.seed, branched)
         self.response, self.sign, self.value = (part[rows] for part in sides)
 
-    def problem(self) -> Problem:
-        others = self.search.slack(self.search.with_constraints([]))
+    def problem(self, local: Local) -> Problem:
+        others = local.problem([]).slack
 
         def slack(design: Array) -> tuple[Array, Callable[[Array], Array]]:
             (own, gradient), (rest, pull) = self._slack(design), others(design)
             return np.append(own, rest), lambda w: w[:, : len(own)] @ gradient + pull(w[:, len(own) :])
 
-        return Problem(self.search.objective, slack, 1 if self.rule == "worst-case" else 2)
+        return Problem(local.objective, slack, 1 if self.rule == "worst-case" else 2)
 
     def _slack(self, design: Array) -> tuple[Array, Array]:
         space = self.search.space
         if self.ball is None:
-            half_widths, nominals = (part[space.inputs.columns] for part in space.values(design))
-            centre, scale = nominals + space.band_offset, half_widths
+            centre, scale = space.moments(design, space.band)
             middle, extreme = np.zeros(self._starts.shape), self._on_band(centre, scale)
         else:
             centre, scale = space.moments(design)
@@ -74,7 +73,7 @@ class Containment:
         margin = self.sign * self.value - y
         reach = np.maximum(far - y, 1e-9 * np.abs(margin) + 1e-300)
         by_y, by_far = (
-            space.chain(design, s, s * scale * at, band=self.ball is None)
+            space.chain(design, s, s * scale * at, space.band if self.ball is None else None)
             for s, at in ((slopes, middle), (far_slopes, extreme))
         )
         excess = margin / reach - 1 - 1e-6
@@ -83,9 +82,9 @@ class Containment:
 
     def _at(self, x: Array) -> tuple[Array, Array]:
         """At one point a limit: its response and gradient, signed so that more is nearer to it."""
-        surface = self.search.surface
-        values = surface.values(x)[np.arange(len(x)), self.response]
-        return self.sign * values, self.sign[:, None] * surface.gradient(x, self.response)
+        surrogate = self.search.surrogate
+        values = surrogate.values(x)[np.arange(len(x)), self.response]
+        return self.sign * values, self.sign[:, None] * surrogate.gradient(x, self.response)
 
     def _on_band(self, centre: Array, scale: Array) -> Array:
         effects = self._at(centre + scale * self._starts)[1] * scale
@@ -94,7 +93,7 @@ class Containment:
         point, step = np.sign(effects), np.full(len(effects), 2.0)
         height, slopes = self._at(centre + scale * point)
         # Projected ascent, for a response that turns.
-        for _ in range(0 if self.search.surface.is_linear else 40):
+        for _ in range(0 if self.search.surrogate.is_linear else 40):
             trial = np.clip(point + step[:, None] * np.sign(slopes), -1, 1)
             if np.abs(trial - point).max() < 1e-6:
                 break
@@ -111,7 +110,7 @@ class Containment:
     def _on_ball(self, centre: Array, scale: Array) -> Array:
         inputs, scores = self.search.space.inputs, 3 * self._starts * (self.ball or 0) / np.sqrt(len(centre))
         for step in range(60):
-            gradient = self.search.surface.gradient(
+            gradient = self.search.surrogate.gradient(
                 centre + scale * inputs.standardise(scores), self.response
             )
             slopes = inputs.score_gradient(scores, self.sign[:, None] * gradient * scale)
@@ -136,8 +135,8 @@ class LimitReliability:
     design_point: dict[str, float] | None
 
 
-def reliabilities(statistics: SurfaceStatistics, seed: int) -> list[LimitReliability]:
-    inputs, names = statistics.inputs, statistics.surface.quantities.names
+def reliabilities(statistics: SurrogateStatistics, seed: int) -> list[LimitReliability]:
+    inputs, names = statistics.inputs, statistics.surrogate.quantities.names
     response, sign, value = statistics.limits.sides()
     rows, starts = _starts(len(sign), len(inputs), seed, statistics.branched)
     scores, slopes = design_points(statistics, 6 * starts, response[rows], value[rows])

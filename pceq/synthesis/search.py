@@ -1,215 +1,224 @@
-"""Gradient searches for designs on one surface."""
+"""The design problem on one surrogate: its objective and constraints near a design, and their solution."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import ndtr
 
-from pceq.analysis.surface import Surface
+from pceq.analysis.measures import Means, Measure
 from pceq.arrays import Array
-from pceq.chaos.sampling import latin, stream
+from pceq.chaos.sampling import scores, stream
 from pceq.quality.rejects import Limits
-from pceq.synthesis.demands import Capability, Demand, Means
+from pceq.surrogate.base import Surrogate
+from pceq.surrogate.statistics import SurrogateStatistics
+from pceq.synthesis.approximation import Approximation, Pullback
 from pceq.synthesis.discrete import solve_discrete
-from pceq.synthesis.scoring import scorer
-from pceq.synthesis.solver import Problem, Slack, most_slack, solve
-from pceq.synthesis.space import Space
+from pceq.synthesis.solver import Problem, most_slack, solve
+from pceq.synthesis.space import Box, Space
+
+_EFFORT = 1 / 8  # of a report's samples: the level is corrected afterwards
+_POPULATION_POINTS = 64
 
 
 @dataclass(frozen=True)
-class Target:
-    """A demand must reach `level`. `tilt` · (design − `anchor`) corrects its gradient.
+class Constraint:
+    """A quality measure must reach `level`."""
 
-    With `shares`, the demand's own formula is set aside for one that only holds near the anchor: an index
-    of 1 there, from a variance that the tolerances share in those proportions.
-    """
-
-    demand: Demand
+    measure: Measure
     level: Array | float
-    tilt: Array | None = None
-    anchor: Array | None = None
-    shares: Array | None = None
-
-    def local(self, design: Array) -> tuple[Array, Array]:
-        """That formula's value and gradient."""
-        parts = self.shares * np.exp(2 * (design - self.anchor))
-        return np.array([parts.sum() ** -0.5]), -parts * parts.sum() ** -1.5
 
     @property
     def norm(self) -> Array:
-        return np.maximum(np.abs(self.level), self.demand.unit)
+        return np.maximum(np.abs(self.level), self.measure.unit)
 
 
 class Search:
-    """It minimises the cost and the weighted objectives, with the Taguchi loss if `include_loss`."""
+    """It minimises the cost and the weighted objectives; with `include_loss`, the KPCs' losses too."""
 
-    def __init__(self, space: Space, surface: Surface, seed: int, include_loss: bool) -> None:
-        self.space, self.surface, self.seed = space, surface, seed
-        self.scorer = scorer(surface, space.inputs, seed)
-        self.lower, self.upper = space.lower.copy(), space.upper.copy()
-        study, count = space.study, surface.quantities.count
-        self._loss, self._target, self._weights = np.zeros((3, count))
-        self._loss[: len(study.kpcs)] = [(kpc.loss_coefficient or 0) * include_loss for kpc in study.kpcs]
-        self._target[: len(study.kpcs)] = [kpc.target or 0 for kpc in study.kpcs]
+    def __init__(
+        self, space: Space, surrogate: Surrogate, measures: Sequence[Measure], seed: int, include_loss: bool
+    ) -> None:
+        self.space, self.surrogate, self.seed = space, surrogate, seed
+        study, count = space.study, surrogate.quantities.count
+        self.loss, self.scrap, self.target, self.weights = np.zeros((4, count))
+        stated = [(kpc.loss_coefficient or 0, kpc.reject_cost or 0, kpc.target or 0) for kpc in study.kpcs]
+        self.loss[: len(stated)], self.scrap[: len(stated)], self.target[: len(stated)] = np.transpose(stated)
+        self.loss, self.scrap = self.loss * include_loss, self.scrap * include_loss
         self.objectives = len(study.kpcs) + np.arange(len(study.objectives))
         self.signs = np.array([objective.sign for objective in study.objectives])
-        self._weights[self.objectives] = self.signs * [objective.weight for objective in study.objectives]
-        self._last: tuple[bytes, tuple[Array, Array]] | None = None
+        self.weights[self.objectives] = self.signs * [objective.weight for objective in study.objectives]
+        #: The columns whose moments steer the search.
+        self.needed = (self.loss != 0) | (
+            (np.arange(count) >= len(study.kpcs)) & (np.arange(count) < len(study.responses))
+        )
+        for measure in measures:
+            self.needed[measure.columns] |= measure.of_moments
+        self._sample = space.inputs.standardise(
+            scores("sobol", _POPULATION_POINTS, len(space.inputs), stream(seed, "population"))
+        )
         bounds = np.tile([-np.inf, np.inf], (count, 1))
         for number, constraint in enumerate(study.constraints, len(study.kpcs) + len(study.objectives)):
             bounds[number] = constraint.limits
-        #: The study's constraints, as demands that every design must meet.
-        self.constraints = [self._on_means(bounds)] if study.constraints else []
+        #: The study's constraints, as measures that every design must meet.
+        self.constraints = [self.on_means(bounds)] if study.constraints else []
 
-    def _on_means(self, bounds: Array) -> Means:
-        corners = np.array([self.space.lower, self.space.upper, self.space.today])
-        mean, std = self.population(corners)
+    def on_means(self, bounds: Array) -> Means:
+        mean, std = np.nan_to_num(
+            self.population(np.array([self.space.lower, self.space.upper, self.space.today]))
+        )
         scale = np.ptp(mean, axis=0) + std.max(axis=0) + 1e-3 * np.abs(mean).max(axis=0)
         return Means(Limits(*bounds.T), np.where(scale > 0, scale, 1.0))
 
-    def no_worse_than(self, design: Array) -> list[Target]:
-        """Targets that hold every objective at least as good as at this design."""
-        bounds = np.tile([-np.inf, np.inf], (self.surface.quantities.count, 1))
-        bounds[self.objectives, (self.signs > 0).astype(int)] = self.moments(design)[0][self.objectives]
-        return [Target(self._on_means(bounds), 0.0)] if len(self.objectives) else []
+    def population(self, designs: Array) -> Array:
+        """(2, designs, columns): rough means and σ, from a small sample. NaN where the model fails."""
+        found = []
+        for part in np.array_split(designs, 1 + len(designs) * self._sample.size // 1_000_000):
+            mean, std = self.space.moments(part)
+            x = (mean[:, None] + std[:, None] * self._sample).reshape(-1, mean.shape[1])
+            values = self.surrogate.values(x, strict=False).reshape(len(part), _POPULATION_POINTS, -1)
+            found.append([values.mean(axis=1), values.std(axis=1)])
+        return np.concatenate(found, axis=1)
 
-    def population(self, designs: Array) -> tuple[Array, Array]:
-        return self.scorer.moments(*self.space.moments(designs))
+    def rough_cost(self, designs: Array, mean: Array, std: Array) -> Array:
+        """The cost and losses of a population, taking its KPCs as normal."""
+        total = self.space.cost(designs) + (std**2 + (mean - self.target) ** 2) @ self.loss
+        if self.scrap.any():
+            limits, spread = self.surrogate.quantities.limits, np.maximum(std, 1e-100)
+            total += (ndtr((limits.low - mean) / spread) + ndtr((mean - limits.high) / spread)) @ self.scrap
+        return total
 
-    def moments(self, design: Array) -> tuple[Array, Array]:
-        if self._last is None or self._last[0] != design.tobytes():
-            mean, std = self.population(design[None])
-            self._last = design.tobytes(), (mean[0], std[0])
-        return self._last[1]
+    def near(self, design: Array, effort: float = _EFFORT) -> "Local":
+        statistics = SurrogateStatistics(
+            self.surrogate, self.space.inputs_at(design), self.seed, effort=effort, purpose="search"
+        )
+        return Local(self, Approximation(self.space, design, statistics, self.needed, self.seed))
 
-    def _pull(self, design: Array, on_mean: Array, on_variance: Array) -> Array:
-        return self.space.chain(design, *self.scorer.pull(*self.space.moments(design), on_mean, on_variance))
 
-    def loss(self, mean: Array, std: Array) -> Array:
-        return (std**2 + (mean - self._target) ** 2) @ self._loss
+class Local:
+    """The problem as it looks from one design, the `anchor`."""
+
+    def __init__(self, search: Search, approximation: Approximation) -> None:
+        self.search, self.space, self.approximation = search, search.space, approximation
+        self.anchor, self.statistics = approximation.anchor, approximation.statistics
+        self._last: dict[bytes, tuple] = {}
+        #: What an aim has worked out at this anchor, and will ask for again.
+        self.notes: dict[str, Array] = {}
+
+    @property
+    def sampled(self) -> bool:
+        """Whether anything that has been asked of it comes from a sample."""
+        rates = "_modes" in vars(self.approximation) and (
+            not self.statistics.gaussian or self.statistics.limits.exist.sum() > 1
+        )
+        return bool(rates or (self.search.needed & self.statistics.sampled).any())
+
+    def moments(self, design: Array) -> tuple:
+        if (key := design.tobytes()) not in self._last:
+            self._last = {key: self.approximation.moments(design)}
+        return self._last[key]
 
     def objective(self, design: Array, weighted: bool = True) -> tuple[float, Array]:
-        value, gradient = self.space.cost(design), self.space.cost_gradient(design)
-        weights = self._weights * weighted
-        if weights.any() or self._loss.any():
-            mean, std = self.moments(design)
-            value = value + self.loss(mean, std) + weights @ mean
-            on_mean = weights + 2 * self._loss * (mean - self._target)
-            gradient = gradient + self._pull(design, on_mean[None], self._loss[None])[0]
+        search = self.search
+        value, gradient, weights = (
+            self.space.cost(design),
+            self.space.cost_gradient(design),
+            search.weights * weighted,
+        )
+        if weights.any() or search.loss.any():
+            mean, std, pullback = self.moments(design)
+            value = value + (std**2 + (mean - search.target) ** 2) @ search.loss + weights @ mean
+            on_mean = weights + 2 * search.loss * (mean - search.target)
+            gradient = gradient + pullback(on_mean[None], (2 * search.loss * std)[None])[0]
+        if search.scrap.any():
+            rates, by_rate = self.approximation.own.rates(design)
+            value, gradient = value + search.scrap @ rates, gradient + by_rate(search.scrap[None])[0]
         return float(value), gradient
 
-    def values(self, target: Target, design: Array) -> Array:
-        values = (
-            target.demand.values(*self.moments(design)) if target.shares is None else target.local(design)[0]
-        )
-        return values if target.tilt is None else values + target.tilt @ (design - target.anchor)
+    def values(self, measure: Measure, design: Array) -> tuple[Array, Pullback]:
+        if not measure.of_moments:
+            model = self.approximation.joint if measure.joint else self.approximation.own
+            indices, by_index = model.indices(design)
+            rows = np.zeros(1, dtype=int) if measure.joint else measure.columns
+            return np.minimum(indices[rows], 1e3) + measure.offset, lambda w: by_index(
+                _spread(w, rows, len(indices))
+            )
+        mean, std, pullback = self.moments(design)
 
-    def slack(self, targets: Sequence[Target]) -> Slack:
+        def by_value(weights: Array) -> Array:
+            return pullback(
+                *(_spread(weights * part, measure.columns, len(mean)) for part in measure.partials(mean, std))
+            )
+
+        return measure.values(mean, std), by_value
+
+    def problem(self, constraints: Sequence[Constraint], *, weighted: bool = True) -> Problem:
+        """With the study's own constraints, unless they are among those given."""
+        given = [constraint.measure for constraint in constraints]
+        constraints = [
+            *constraints,
+            *(Constraint(m, 1e-6) for m in self.search.constraints if m not in given),
+        ]
+        return Problem(
+            lambda design: self.objective(design, weighted), lambda design: self.slack(constraints, design)
+        )
+
+    def slack(self, constraints: Sequence[Constraint], design: Array) -> tuple[Array, Pullback]:
         """Each value's relative excess over its level, through asinh so that huge indices stay in scale."""
+        found = [self.values(constraint.measure, design) for constraint in constraints]
+        excess = [(values - c.level) / c.norm for c, (values, _) in zip(constraints, found, strict=True)]
 
-        def evaluate(design: Array) -> tuple[Array, Callable[[Array], Array]]:
-            excess = [(self.values(target, design) - target.level) / target.norm for target in targets]
+        def pullback(weights: Array) -> Array:
+            parts = np.split(weights, np.cumsum([len(part) for part in excess])[:-1], axis=1)
+            total = np.zeros((len(weights), len(design)))
+            for constraint, (_, own), part, over in zip(constraints, found, parts, excess, strict=False):
+                total += own(part / (constraint.norm * np.hypot(1, over)))
+            return total
 
-            def pull(weights: Array) -> Array:
-                mean, std = self.moments(design)
-                on, tilted = np.zeros((2, len(weights), len(mean))), np.zeros((len(weights), len(design)))
-                parts = np.split(weights, np.cumsum([len(part) for part in excess])[:-1], axis=1)
-                for target, part, over in zip(targets, parts, excess, strict=False):
-                    part = part / (target.norm * np.hypot(1, over))
-                    if target.shares is None:
-                        on += target.demand.pull(mean, std, part)
-                    else:
-                        tilted += part * target.local(design)[1]
-                    if target.tilt is not None:
-                        tilted += part * target.tilt
-                return self._pull(design, on[0], on[1] / np.where(std > 0, 2 * std, np.inf)) + tilted
-
-            return np.arcsinh(np.concatenate([np.zeros(0), *excess])), pull
-
-        return evaluate
-
-    def problem(self, targets: Sequence[Target], *, weighted: bool = True) -> Problem:
-        return Problem(lambda design: self.objective(design, weighted), self.slack(targets))
-
-    def with_constraints(self, targets: Sequence[Target]) -> list[Target]:
-        return [*targets, *(Target(demand, 1e-6) for demand in self.constraints)]
-
-    def tightest(self, problem: Problem, start: Array) -> Array:
-        """The design with the most slack: the best in reach."""
-        space = self.space
-        found = [most_slack(problem.slack, space.with_tolerances(start, self.lower), self.lower, self.upper)]
-        if space.tolerances < len(space) and not problem.feasible(found[0]):
-            # Far outside the limits a yield has no slope, but Cpk has; and a nominal may sit on a ridge.
-            rng, guide = stream(self.seed, "nominals"), problem.slack
-            if self.surface.quantities.limits.exist.any():
-                guide = self.slack(
-                    self.with_constraints([Target(Capability(space.study.kpcs, False, 1.0), 1.0)])
-                )
-            pinned = space.with_tolerances(self.upper, self.lower)
-            trials = self.lower + (pinned - self.lower) * latin(64, len(space), rng)
-            for other in [start, *sorted(trials, key=lambda trial: -guide(trial)[0].min())[:3]]:
-                centred = most_slack(guide, other, self.lower, pinned)
-                found.append(most_slack(problem.slack, centred, self.lower, self.upper))
-        return space.repaired(max(found, key=lambda design: problem.slack(design)[0].min(initial=np.inf)))
-
-    def best(self, demand: Demand, start: Array) -> Array:
-        """The design that is best in one demand, within the study's constraints."""
-        level = max(
-            float(demand.values(*self.moments(self.space.with_tolerances(start, self.lower))).min()),
-            demand.unit,
-        )
-        design = self.tightest(self.problem([Target(demand, level)]), start)
-        if not self.constraints:
-            return design
-        quality = self.slack([Target(demand, level)])
-
-        def shortfall(other: Array) -> tuple[float, Array]:
-            values, pull = quality(other)
-            weights = softmax(-100 * values)
-            return float(-weights @ values), -pull(weights[None])[0]
-
-        return self.space.repaired(
-            solve(Problem(shortfall, self.slack(self.with_constraints([]))), design, self.lower, self.upper)
-        )
-
-    def cheapest(self, problem: Problem, start: Array | None = None) -> Array:
-        """The least objective that has the slack; or, if none has, the best in reach.
-
-        With no `start`, it begins from the loosest even scaling of the tolerances that has the slack.
-        """
-        warm = start is not None
-        start = self.space.today if start is None else np.clip(start, self.lower, self.upper)
-        if warm and problem.feasible(design := self._solve(problem, start)):
-            return design
-        safe = self.space.with_tolerances(start, self.lower)
-        if not problem.feasible(safe) or not problem.objective(safe)[1].any():
-            safe = self.tightest(problem, start)
-        if problem.feasible(safe):
-            low, high, path = 0.0, 1.0, self.space.with_tolerances(safe, self.upper) - safe
-            for _ in range(10):
-                middle = (low + high) / 2
-                low, high = (middle, high) if problem.feasible(safe + middle * path) else (low, middle)
-            return self._solve(problem, safe + low * path)
-        # Slack is all that counts now, but the design must still be one that can be made.
-        return (
-            self._solve(replace(problem, slack=_relaxed(problem.slack, safe)), safe)
-            if self.space.discrete
-            else safe
-        )
-
-    def _solve(self, problem: Problem, start: Array) -> Array:
-        if self.space.discrete:
-            return solve_discrete(problem, self.space, start, self.lower, self.upper)
-        return solve(problem, start, self.lower, self.upper)
+        return np.arcsinh(np.concatenate([np.zeros(0), *excess])), pullback
 
 
-def _relaxed(slack: Slack, design: Array) -> Slack:
-    """The same constraints, eased until this design just meets them."""
-    shortfall = min(slack(design)[0].min(), 0.0) - 1e-6
+def _spread(weights: Array, columns: Array, count: int) -> Array:
+    """(j, k) weights, each added into its column of `count`."""
+    spread = np.zeros((count, len(weights)))
+    np.add.at(spread, columns, weights.T)
+    return spread.T
 
-    def evaluate(other: Array) -> tuple[Array, Callable[[Array], Array]]:
-        values, pull = slack(other)
-        return values - shortfall, pull
 
-    return evaluate
+def cheapest(problem: Problem, space: Space, start: Array, box: Box) -> Array:
+    """The least objective that has the slack; or, if none has, the most slack in reach."""
+    start = space.repaired(np.clip(start, box.lower, box.upper))
+    priced = problem.objective(start)[1].any()
+    if (
+        priced
+        and (problem.slack(start)[0] > -0.3).all()
+        and problem.feasible(found := _solved(problem, space, start, box))
+    ):
+        return found
+    safe = space.with_tolerances(start, box.lower)
+    if not (priced and problem.feasible(safe)):
+        safe = space.repaired(most_slack(problem.slack, safe, box.lower, box.upper))
+    if not priced and not space.discrete:
+        return safe
+    if problem.feasible(safe):  # begin from the loosest even scaling of the tolerances that has the slack
+        low, high, path = 0.0, 1.0, space.with_tolerances(safe, box.upper) - safe
+        for _ in range(10):
+            middle = (low + high) / 2
+            low, high = (middle, high) if problem.feasible(safe + middle * path) else (low, middle)
+        return _solved(problem, space, safe + low * path, box)
+    if not space.discrete:
+        return safe
+    # Slack is all that counts now, but the design must still be one that can be made.
+    shortfall = problem.slack(safe)[0].min() - 1e-6
+
+    def eased(design: Array) -> tuple[Array, Pullback]:
+        values, pullback = problem.slack(design)
+        return values - shortfall, pullback
+
+    return _solved(replace(problem, slack=eased), space, safe, box)
+
+
+def _solved(problem: Problem, space: Space, start: Array, box: Box) -> Array:
+    if space.discrete:
+        return solve_discrete(problem, space, start, box)
+    return solve(problem, start, box.lower, box.upper)

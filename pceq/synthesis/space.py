@@ -1,6 +1,6 @@
 """The design variables: the log of each free tolerance, then each free nominal scaled to [-1, 1]."""
 
-from itertools import pairwise
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -8,133 +8,148 @@ from pceq.arrays import Array
 from pceq.chaos.marginals import NORMAL, UNIFORM
 from pceq.chaos.polynomial import scatter
 from pceq.errors import InputError
-from pceq.study.costs import Table
 from pceq.study.inputs import Inputs
 from pceq.study.parameter import Parameter
 from pceq.study.study import Study
 from pceq.synthesis.pricing import Pricing
+from pceq.synthesis.tolerances import Tolerance, tied_tolerance
 
-_INSIDE = 3e-6  # how far a piece keeps from a jump in cost
-_MAX_STEPS = 100_000
+#: A distribution whose shape changes with its size, unless `shape` fixes it.
+_RESHAPED = ("lognormal", "gamma", "weibull", "truncated")
+
+
+@dataclass(frozen=True)
+class Box:
+    """Bounds on the design variables."""
+
+    lower: Array
+    upper: Array
+
+    def around(self, centre: Array, reach: Array) -> "Box":
+        """The part of it within `reach` of a point in it."""
+        centre = np.clip(centre, self.lower, self.upper)
+        return Box(np.maximum(self.lower, centre - reach), np.minimum(self.upper, centre + reach))
+
+
+@dataclass(frozen=True)
+class Affine:
+    """(d,) each: where an input is, and how wide, from the half-width h and the nominal n of its parameter.
+
+    The place is `place` + `place_per_tol` · h + `place_per_nominal` · n; the width is `width` +
+    `width_per_tol` · h.
+    """
+
+    place: Array
+    place_per_tol: Array
+    place_per_nominal: Array
+    width: Array
+    width_per_tol: Array
 
 
 class Space:
-    """Arrays over `inputs` cover every parameter that varies or is a design variable."""
+    """`inputs` covers every variable that varies, or differs between designs.
 
-    def __init__(self, study: Study) -> None:
-        self.study, self.pricing = study, Pricing(study.parameters)
+    With `ratios`, one number for each parameter, all tolerances are one variable and keep those proportions.
+    A tolerance that is a percentage is a variable at the stated nominal, and follows the nominal from there.
+    """
+
+    def __init__(self, study: Study, ratios: Array | None = None) -> None:
+        self.study, self.pricing, self.tied = study, Pricing(study.parameters), ratios is not None
         parameters = study.parameters
-        groups: dict[str | int, list[int]] = {}
-        for column, parameter in enumerate(parameters):
-            if parameter.tol_range:
-                if parameter.cost is None and not parameter.processes:
-                    raise InputError(f"parameters.{parameter.name}.cost: missing; a tol_range needs a cost")
-                groups.setdefault(parameter.group or column, []).append(column)
-        self._members = list(groups.values())
+        self.sized = _tolerances(study) if ratios is None else [tied_tolerance(parameters, ratios)]
         self._moved = np.array([c for c, p in enumerate(parameters) if p.nominal_range], dtype=int)
-        if not groups and not len(self._moved):
+        if not self.sized and not len(self._moved):
             raise InputError(
                 "parameters: none is a design variable; give some a tol_range and a cost "
                 "(in a sheet, the columns min tol, max tol and cost), or a nominal_range"
             )
         #: How many of the variables are tolerances.
-        self.tolerances = len(groups)
-        self._sized = np.array([column for members in self._members for column in members], dtype=int)
-        self._owner = np.array([v for v, members in enumerate(self._members) for _ in members], dtype=int)
+        self.tolerances = len(self.sized)
+        self._columns = np.array([column for tol in self.sized for column in tol.members], dtype=int)
+        self._owner = np.array([v for v, tol in enumerate(self.sized) for _ in tol.members], dtype=int)
+        self._ratios = np.ones(len(self._columns)) if ratios is None else ratios[self._columns]
+        ranges = [(parameters[c].tol_range if self.tied else None) or (0, np.inf) for c in self._columns]
+        self._ranges = np.reshape(ranges, (-1, 2)).T
         self._gather = scatter(self._owner, self.tolerances)
         self._today = np.array([[p.half_width for p in parameters], [p.nominal for p in parameters]])
         spans = np.array([parameters[column].nominal_range for column in self._moved]).reshape(-1, 2)
         self._middle, self._reach = spans.mean(axis=1), np.diff(spans, axis=1)[:, 0] / 2
-        self._edges = [self._find_edges(members) for members in self._members]
-        #: For each tolerance, (pieces, 2): the stretches with a smooth cost, and the values for a drawing.
-        self.pieces = [self._find_pieces(variable) for variable in range(self.tolerances)]
-        self.drawn = [self._find_drawn(variable) for variable in range(self.tolerances)]
-        ends = np.array([[pieces.min(), pieces.max()] for pieces in self.pieces]).reshape(-1, 2)
-        self.lower, self.upper = np.concatenate([ends, np.tile([-1.0, 1.0], (len(self._moved), 1))]).T
+        self._relative = np.array([c for c in self._moved if _is_relative(parameters[c])], dtype=int)
+        #: The stock sizes of each nominal that has them, by variable.
+        self.stock = {
+            self.tolerances + k: (np.array(sizes) - self._middle[k]) / (self._reach[k] or 1)
+            for k, column in enumerate(self._moved)
+            if (sizes := parameters[column].allowed_nominals)
+        }
+        ends = np.array([[tol.pieces.min(), tol.pieces.max()] for tol in self.sized]).reshape(-1, 2)
+        self.lower, self.upper = np.concatenate([ends, np.outer(self._reach > 0, [-1.0, 1.0])]).T
+        self.box, self.nominal = Box(self.lower, self.upper), np.arange(len(self.lower)) >= self.tolerances
         self._link()
 
     def _link(self) -> None:
-        """Each input's mean and σ as linear functions of its half-width, with the shape held at mid-range."""
-        middle = self.parameters((self.lower + self.upper) / 2)
-        columns = np.flatnonzero([p.law.std > 0 or p.nominal_range is not None for p in middle])
-        self.inputs = inputs = Inputs(middle, self.study.correlations, columns)
-        widths = np.where(inputs.half_width > 0, inputs.half_width, np.inf)
-        shifts, nominals = (
-            np.array([getattr(middle[c], key) for c in columns]) for key in ("shift", "nominal")
+        """Each input's mean and σ, and its band, as linear functions, with its shape held at mid-range."""
+        study, centre = self.study, (self.lower + self.upper) / 2
+        middle, added = self.parameters(centre), study.adapter.auxiliaries if study.adapter else ()
+        place = {parameter.name: column for column, parameter in enumerate(middle)}
+        free = {*self._columns.tolist(), *self._moved.tolist()}
+        every = study.inputs_of(middle, np.arange(len(middle) + len(added)))
+        owner = np.array([*range(len(middle)), *(place.get(each.owner, 0) for each in added)])
+        h, n = (part[owner] for part in self.values(centre))
+        by_tol = np.where(h > 0, h, np.inf)
+        zone = np.array([p.zone is not None for p in middle] + [False] * len(added))
+        shift = np.array([p.shift for p in middle] + [0] * len(added))
+        per_tol = np.array(
+            [zone + (every.mean - every.centre - shift) / by_tol, zone, every.std / by_tol, 1.0 * ~zone]
         )
-        self._spread, self._offset = inputs.std / widths, (inputs.mean - inputs.centre - shifts) / widths
-        #: The middle of each input's band, from its nominal.
-        self.band_offset = inputs.centre - nominals
-        self._fixed = self.band_offset + shifts
-
-    def _find_edges(self, members: list[int]) -> Array:
-        """The ends of a tolerance's range, and the half-widths between where its cost jumps or bends."""
-        parameters = [self.study.parameters[column] for column in members]
-        ranges = np.array([parameter.tol_range for parameter in parameters])
-        low, high = ranges[:, 0].max(), ranges[:, 1].min()
-        if low > high:
-            raise InputError(
-                f"parameters.{parameters[0].name}.group: its tol_ranges do not overlap; widen them"
+        per_nominal = np.ones(len(owner))
+        for row, each in enumerate(added, len(middle)):
+            known = each.owner in place
+            wide = every.half_width[row] / (every.std[row] or 1)
+            per_tol[:, row] = known * np.array(
+                [each.mean_per_tol] * 2 + [each.std_per_tol, wide * each.std_per_tol]
             )
-        curves = [p.cost for p in parameters] + [process.cost for p in parameters for process in p.processes]
-        edges = [
-            low,
-            high,
-            *(end for p in parameters for process in p.processes for end in process.tol_range),
-        ]
-        edges += [tol for curve in curves if isinstance(curve, Table) for tol in curve.tolerances]
-        return np.unique(np.clip(edges, low, high))
-
-    def _held(self, variable: int, half_widths: Array) -> Array:
-        """Whether some process holds each of these half-widths."""
-        held = np.ones(len(half_widths), dtype=bool)
-        for column in self._members[variable]:
-            if processes := self.study.parameters[column].processes:
-                low, high = np.array([process.tol_range for process in processes]).T[:, :, None]
-                held &= ((half_widths >= low * (1 - 1e-9)) & (half_widths <= high * (1 + 1e-9))).any(axis=0)
-        return held
-
-    def _find_pieces(self, variable: int) -> Array:
-        edges = np.log(self._edges[variable])
-        if len(edges) == 2 and not any(self.study.parameters[c].processes for c in self._members[variable]):
-            return edges[None]
-        pieces = [(low + _INSIDE, high - _INSIDE) for low, high in pairwise(edges)]
-        candidates = np.array([*(p for p in pieces if p[0] < p[1]), *zip(edges, edges, strict=True)])
-        held = self._held(variable, np.exp(candidates.mean(axis=1)))
-        if not held.any():
-            name = self.study.parameters[self._members[variable][0]].name
-            raise InputError(f"parameters.{name}.tol_range: no process holds any of it; widen one of them")
-        return candidates[held]
-
-    def _find_drawn(self, variable: int) -> Array | None:
-        low, high = self._edges[variable][[0, -1]]
-        values = None
-        for parameter in (self.study.parameters[column] for column in self._members[variable]):
-            lists = [] if parameter.allowed is None else [np.array(parameter.allowed)]
-            if parameter.step:
-                if high / parameter.step > _MAX_STEPS:
-                    raise InputError(f"parameters.{parameter.name}.step: too fine for its range; remove it")
-                lists.append(np.arange(1, int(high / parameter.step) + 2) * parameter.step)
-            for listed in lists:
-                listed = np.array([float(f"{value:.12g}") for value in listed])
-                values = listed if values is None else np.intersect1d(values, listed)
-                values = values[(values >= low) & (values <= high) & self._held(variable, values)]
-                if not len(values):
-                    raise InputError(
-                        f"parameters.{parameter.name}: no step or allowed value is within tol_range; add one"
-                    )
-        return values
+            per_nominal[row] = known * each.mean_per_nominal
+        changes = np.isin(owner, list(free)) & (
+            per_tol[:3].any(axis=0) | (np.isin(owner, self._moved) * per_nominal != 0)
+        )
+        columns = np.flatnonzero((every.std > 0) | changes)
+        self.inputs, self._input_owner = study.inputs_of(middle, columns), owner[columns]
+        self._by_owner = scatter(self._input_owner, len(middle))
+        self.distribution, self.band = (
+            Affine(
+                *(part[columns] for part in (at - p * h - per_nominal * n, p, per_nominal, wide - w * h, w))
+            )
+            for at, p, wide, w in (
+                (every.mean, per_tol[0], every.std, per_tol[2]),
+                (every.centre, per_tol[1], every.half_width * ~zone, per_tol[3]),
+            )
+        )
+        own = [middle[column] for column in free]
+        #: Whether those functions are exact, so that a design's inputs need no parameters.
+        self._affine = (
+            not self.tied
+            and not any(
+                p.distribution in _RESHAPED if isinstance(p.distribution, str) else False for p in own
+            )
+            and not any(isinstance(tol, str) for p in own for tol in (p.tol, *(q.tol for q in p.processes)))
+        )
 
     def __len__(self) -> int:
         return len(self.lower)
 
     @property
+    def moves(self) -> bool:
+        """Whether any nominal is free."""
+        return bool(self._reach.any())
+
+    @property
     def discrete(self) -> bool:
-        return any(len(pieces) > 1 for pieces in self.pieces) or any(v is not None for v in self.drawn)
+        return bool(self.stock) or any(len(tol.pieces) > 1 or tol.drawn is not None for tol in self.sized)
 
     def locate(self, half_widths: Array, nominals: Array) -> Array:
         """The variables nearest to these values of every parameter."""
-        tolerances = np.log(np.maximum([half_widths[members[0]] for members in self._members], 1e-300))
+        first = np.searchsorted(self._owner, np.arange(self.tolerances))
+        tolerances = np.log(np.maximum(half_widths[self._columns[first]] / self._ratios[first], 1e-300))
         moved = (nominals[self._moved] - self._middle) / np.where(self._reach > 0, self._reach, np.inf)
         return np.clip(np.concatenate([tolerances, moved]), self.lower, self.upper)
 
@@ -144,87 +159,157 @@ class Space:
 
     def with_tolerances(self, design: Array, source: Array) -> Array:
         """`design`, with the tolerances of `source`."""
-        return np.concatenate([source[: self.tolerances], design[self.tolerances :]])
+        return np.where(self.nominal, design, source)
 
     def repaired(self, designs: Array) -> Array:
-        """(..., variables), with each tolerance moved to the nearest value that a process holds."""
+        """(..., variables), each moved to the nearest value that a process holds, or that is in stock."""
         designs = designs.copy()
-        for variable, pieces in enumerate(self.pieces):
-            if len(pieces) > 1:
-                nearest = np.clip(designs[..., variable, None], pieces[:, 0], pieces[:, 1])
-                best = np.abs(nearest - designs[..., variable, None]).argmin(axis=-1)
-                designs[..., variable] = np.take_along_axis(nearest, best[..., None], axis=-1)[..., 0]
+        pieces = {v: tol.pieces for v, tol in enumerate(self.sized) if len(tol.pieces) > 1}
+        for variable, ends in (pieces | {v: np.column_stack([s, s]) for v, s in self.stock.items()}).items():
+            nearest = np.clip(designs[..., variable, None], ends[:, 0], ends[:, 1])
+            best = np.abs(nearest - designs[..., variable, None]).argmin(axis=-1)
+            designs[..., variable] = np.take_along_axis(nearest, best[..., None], axis=-1)[..., 0]
         return designs
+
+    def _stated_widths(self, designs: Array) -> Array:
+        half_widths = np.tile(self._today[0], (*designs.shape[:-1], 1))
+        half_widths[..., self._columns] = np.clip(
+            self._ratios * np.exp(designs[..., self._owner]), *self._ranges
+        )
+        return half_widths
 
     def values(self, designs: Array) -> tuple[Array, Array]:
         """(..., parameters) twice: every half-width and every nominal."""
-        half_widths, nominals = (np.tile(row, (*designs.shape[:-1], 1)) for row in self._today)
-        half_widths[..., self._sized] = np.exp(designs[..., self._owner])
+        half_widths, nominals = (
+            self._stated_widths(designs),
+            np.tile(self._today[1], (*designs.shape[:-1], 1)),
+        )
         nominals[..., self._moved] = self._middle + self._reach * designs[..., self.tolerances :]
+        half_widths[..., self._relative] *= np.abs(
+            nominals[..., self._relative] / self._today[1, self._relative]
+        )
         return half_widths, nominals
 
     def parameters(self, design: Array) -> list[Parameter]:
-        """The study's parameters at one design. A tolerance at a limit or a listed value is exactly that."""
-        half_widths, nominals = self.values(design)
-        for members, edges, drawn in zip(self._members, self._edges, self.drawn, strict=True):
-            marks = edges if drawn is None else np.concatenate([drawn, edges])
-            gaps = np.abs(marks / half_widths[members[0]] - 1)
-            if gaps.min() < 1e-11 or (len(edges) > 2 and gaps.min() < 1.1 * _INSIDE):
-                half_widths[members] = marks[gaps.argmin()]
-        resized = zip(self.study.parameters, half_widths.tolist(), nominals.tolist(), strict=True)
-        return [parameter.resized(half_width, nominal) for parameter, half_width, nominal in resized]
+        """The study's parameters at one design. A value at a limit, or in a list, is exactly that."""
+        parameters, widths, nominals = (
+            self.study.parameters,
+            self._stated_widths(design),
+            self.values(design)[1],
+        )
+        tolerances: dict[int, float | str] = {}
+        for tol in self.sized:
+            tolerances |= {column: tol.stated(column, widths[column]) for column in tol.members}
+        for column in self._moved:
+            marks = np.array(parameters[column].allowed_nominals or parameters[column].nominal_range)
+            gaps = np.abs(marks - nominals[column])
+            nominals[column] = (
+                marks[gaps.argmin()] if gaps.min() <= 1e-11 * np.ptp(marks) else nominals[column]
+            )
+        return [
+            p.resized(tolerances.get(column), float(nominals[column])) for column, p in enumerate(parameters)
+        ]
 
     def inputs_of(self, parameters: list[Parameter]) -> Inputs:
-        return Inputs(parameters, self.study.correlations, self.inputs.columns)
+        return self.study.inputs_of(parameters, self.inputs.columns)
 
-    def moments(self, designs: Array) -> tuple[Array, Array]:
-        """(..., d) twice: the inputs' means and standard deviations."""
-        half_widths, nominals = (part[..., self.inputs.columns] for part in self.values(designs))
-        return nominals + self._fixed + self._offset * half_widths, self._spread * half_widths
-
-    def chain(self, design: Array, by_mean: Array, by_log_std: Array, *, band: bool = False) -> Array:
-        """(k, d) gradients by the inputs' means and log σ as (k, variables) ones.
-
-        With `band`, they are by the bands' middles and log half-widths instead.
-        """
-        full = np.zeros((2, len(by_mean), len(self.study.parameters)))
-        widths = self.values(design)[0][self.inputs.columns]
-        full[:, :, self.inputs.columns] = by_log_std + by_mean * self._offset * widths * (not band), by_mean
-        return np.hstack(
-            [(self._gather @ full[0][:, self._sized].T).T, full[1][:, self._moved] * self._reach]
+    def inputs_at(self, design: Array) -> Inputs:
+        return (
+            self.inputs.changed(*self.moments(design))
+            if self._affine
+            else self.inputs_of(self.parameters(design))
         )
 
-    def cost(self, designs: Array) -> Array:
-        return self.pricing.costs(self.values(designs)[0]).sum(axis=-1)
+    def moments(self, designs: Array, of: Affine | None = None) -> tuple[Array, Array]:
+        """(..., d) twice: the inputs' means and σ; or with `band`, their bands' middles and half-widths."""
+        (h, n), of = (part[..., self._input_owner] for part in self.values(designs)), of or self.distribution
+        return of.place + of.place_per_tol * h + of.place_per_nominal * n, np.maximum(
+            of.width + of.width_per_tol * h, 0
+        )
+
+    def chain(self, design: Array, by_place: Array, by_log_width: Array, of: Affine | None = None) -> Array:
+        """(k, d) gradients by what `moments` gives, the widths in log, as (k, variables) ones."""
+        (h, n), of = self.values(design), of or self.distribution
+        own = h[self._input_owner]
+        share = of.width_per_tol * own / np.maximum(of.width + of.width_per_tol * own, 1e-300)
+        by_tol = self._by_owner @ (by_place * (of.place_per_tol * own) + by_log_width * share).T
+        by_nominal = self._by_owner @ (by_place * of.place_per_nominal).T
+        by_nominal[self._relative] += (
+            by_tol[self._relative] / np.where(n == 0, np.inf, n)[self._relative, None]
+        )
+        wanted = self._ratios * np.exp(design[self._owner])
+        within = (wanted >= self._ranges[0] * (1 - 1e-9)) & (wanted <= self._ranges[1] * (1 + 1e-9))
+        sized = self._gather @ (by_tol[self._columns] * within[:, None])
+        return np.vstack([sized, by_nominal[self._moved] * self._reach[:, None]]).T
 
     def tolerance_costs(self, designs: Array) -> Array:
         """(population, tolerances): the cost of each tolerance variable."""
-        return (self._gather @ self.pricing.costs(self.values(designs)[0])[:, self._sized].T).T
+        return (self._gather @ self.pricing.costs(self._stated_widths(designs))[:, self._columns].T).T
+
+    def cost(self, designs: Array) -> Array:
+        """Tied tolerances are simply made as wide as they can be."""
+        return (
+            -designs[..., 0] if self.tied else self.pricing.costs(self._stated_widths(designs)).sum(axis=-1)
+        )
 
     def cost_gradient(self, design: Array) -> Array:
-        slopes = self.pricing.slopes(self.values(design)[0])
-        return np.concatenate([self._gather @ slopes[self._sized], np.zeros(len(self._moved))])
+        if self.tied:
+            return -np.eye(1, len(self))[0]
+        slopes = self.pricing.slopes(self._stated_widths(design))
+        return np.concatenate([self._gather @ slopes[self._columns], np.zeros(len(self._moved))])
 
     def variables_of(self, inputs: Array) -> Array:
         """Which variables act on any of the masked inputs."""
-        columns = self.inputs.columns[inputs]
+        columns = self._input_owner[inputs]
         return np.concatenate(
-            [self._gather @ np.isin(self._sized, columns) > 0, np.isin(self._moved, columns)]
+            [self._gather @ np.isin(self._columns, columns) > 0, np.isin(self._moved, columns)]
         )
 
-    def covering(self, inputs: Inputs, reach: Array | float) -> Inputs:
-        """`inputs`, widened to cover nominals that move by `reach` of their half-range either way."""
+    def travel(self, reach: Array | float) -> Array:
+        """(d,): how far each input's mean goes if the nominals move by `reach` of their half-ranges."""
         widths = np.zeros(len(self.study.parameters))
         widths[self._moved] = self._reach * reach
-        widths = widths[inputs.columns]
+        return widths[self._input_owner] * np.abs(self.distribution.place_per_nominal)
+
+    def covering(self, inputs: Inputs, reach: Array | float = 0.0) -> Inputs:
+        """`inputs`, widened to cover nominals that move by `reach`, and constants that follow a tolerance."""
+        constant = (
+            (inputs.std == 0)
+            * self.distribution.place_per_tol
+            * self.values(self.upper)[0][self._input_owner]
+        )
+        widths = self.travel(reach) + np.abs(constant) / 4
         wide = widths > 2 * inputs.std
-        std = np.where(wide, (widths + 2 * inputs.std) / np.sqrt(3), np.hypot(inputs.std, widths / 2))
+        std = np.where(wide, (widths + inputs.std) / np.sqrt(3), np.hypot(inputs.std, widths / 2))
         marginals = [UNIFORM if w else m for w, m in zip(wide, inputs.marginals, strict=True)]
         # An input that does not vary here still needs a scale, for its slope to be found.
-        still = std == 0
-        std = np.where(
-            still, np.where(self.inputs.std > 0, self.inputs.std, 1e-6 * (1 + np.abs(inputs.mean))), std
+        still, least = (
+            std == 0,
+            np.where(self.inputs.std > 0, self.inputs.std, 1e-6 * (1 + np.abs(inputs.mean))),
         )
-        return inputs.changed(
-            inputs.mean, std, [NORMAL if s else m for s, m in zip(still, marginals, strict=True)]
+        marginals = [NORMAL if s else m for s, m in zip(still, marginals, strict=True)]
+        return inputs.changed(inputs.mean - constant / 4, np.where(still, least, std), marginals)
+
+
+def _tolerances(study: Study) -> list[Tolerance]:
+    groups: dict[str | int, list[int]] = {}
+    for column, parameter in enumerate(study.parameters):
+        if parameter.tol_range:
+            if parameter.cost is None and not parameter.processes:
+                raise InputError(f"parameters.{parameter.name}.cost: missing; a tol_range needs a cost")
+            groups.setdefault(parameter.group or column, []).append(column)
+    return [Tolerance(study.parameters, members) for members in groups.values()]
+
+
+def _is_relative(parameter: Parameter) -> bool:
+    stated: list[object] = [process.tol for process in parameter.processes] or [
+        None if parameter.tol_range else parameter.tol
+    ]
+    percentages = [isinstance(tol, str) and "%" in tol for tol in stated]
+    if any(percentages) and not (all(percentages) and parameter.nominal):
+        raise InputError(
+            f"parameters.{parameter.name}: a percentage can follow a moving nominal only if the "
+            "stated nominal is "
+            "not 0 and every process is a percentage; mend that, or fix the nominal"
         )
+    return any(percentages)

@@ -1,18 +1,18 @@
 """Huang's allocator: a polynomial in the tolerances, fitted to sampled yields, stands in for the yield."""
 
 from collections.abc import Callable
-from copy import copy
 from itertools import combinations_with_replacement, pairwise
 
 import numpy as np
 from scipy.special import stdtr
 
-from pceq.analysis.statistics import SurfaceStatistics
 from pceq.arrays import Array
 from pceq.chaos.sampling import number_theoretic, stream
 from pceq.errors import InputError
-from pceq.synthesis.search import Search
+from pceq.surrogate.statistics import SurrogateStatistics
+from pceq.synthesis.search import Search, cheapest
 from pceq.synthesis.solver import Problem
+from pceq.synthesis.space import Box
 
 _CUBES, _TRIALS, _SAMPLES = 3, 30, 20_000  # the paper's settings
 _SIGNIFICANT = 0.05
@@ -29,7 +29,7 @@ class YieldSurrogate:
                 'remove nominal_range and constraints, or use "yield"'
             )
         self.search, self.goal, self.rng = search, goal, stream(search.seed, "yield surrogate")
-        self.low, widest = np.exp(search.lower), np.exp(search.upper)
+        self.low, widest = np.exp(space.lower), np.exp(space.upper)
         corners = [widest - (widest - self.low) * cube / _CUBES for cube in range(_CUBES + 1)]
         for outer, inner in pairwise(corners):
             self.high, self._points, self._sampled = outer, np.zeros((0, len(space))), np.zeros(0)
@@ -54,8 +54,8 @@ class YieldSurrogate:
         """Plain Monte Carlo; in the KPCs' own space where they are normal."""
         space, found = self.search.space, []
         for mean, std in zip(*space.moments(np.log(half_widths)), strict=True):
-            statistics = SurfaceStatistics(
-                self.search.surface, space.inputs.changed(mean, std), self.search.seed
+            statistics = SurrogateStatistics(
+                self.search.surrogate, space.inputs.changed(mean, std), self.search.seed
             )
             if statistics.gaussian:
                 values = self.rng.multivariate_normal(
@@ -132,12 +132,9 @@ class YieldSurrogate:
             value, gradient = self.predict(design)
             return np.array([value - self.goal]) / (1 - self.goal), lambda w: w * gradient / (1 - self.goal)
 
-        search = copy(self.search)
-        search.upper = np.log(self.high)
-        search.lower = np.where(
-            np.isin(np.arange(len(self.high)), self.significant), search.lower, search.upper
-        )
-        return search.cheapest(Problem(search.objective, slack))
+        space, upper = self.search.space, np.log(self.high)
+        box = Box(np.where(np.isin(np.arange(len(upper)), self.significant), space.lower, upper), upper)
+        return cheapest(Problem(self.search.near(upper).objective, slack), space, box.lower, box)
 
 
 def _columns(x: Array, terms: list[tuple[int, int]]) -> Array:

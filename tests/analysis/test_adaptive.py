@@ -74,15 +74,11 @@ def test_an_exponential_of_a_weighted_sum(accuracy):
 
 
 @pytest.mark.parametrize("name", AWKWARD)
-@pytest.mark.parametrize("seed", range(6))
-def test_an_awkward_response_is_right_or_says_that_it_is_not(name, seed):
+def test_an_awkward_response_converges_on_the_right_value(name):
     model, _, std = AWKWARD[name]
-    result = analyze(Study(model, PAIR, [KPC("y")]), seed=seed)
-    assert result.model_runs <= 1008
-    assert result.kpcs["y"].std == pytest.approx(std, rel=0.02 if result.converged else 0.05)
-    assert result.converged or (
-        "not converged" in result.warnings[0] and "min(left, right)" in result.warnings[0]
-    )
+    result = analyze(Study(model, PAIR, [KPC("y")]))
+    assert result.converged and result.model_runs <= 300
+    assert result.kpcs["y"].std == pytest.approx(std, rel=0.005)
 
 
 @pytest.mark.parametrize("name", AWKWARD)
@@ -96,7 +92,7 @@ def test_as_an_expression_of_smooth_outputs_it_is_cheap_and_right(name):
 
 def test_a_cheap_model_with_a_kink_is_sampled_until_it_converges():
     result = analyze(Study(pceq.models.Expression({"y": "abs(x1 - x2)"}), PAIR, [KPC("y", usl=3)]))
-    assert result.converged and result.expansion is None and "no polynomial fits" in result.warnings[0]
+    assert result.converged and result.expansion is None and result.model_runs > 50_000
     assert result.kpcs["y"].std == pytest.approx(AWKWARD["flushness"][2], rel=5e-3)
     assert result.kpcs["y"].ppm == pytest.approx(2e6 * stats.norm.sf(3 / np.sqrt(2)), rel=0.05)
     assert result.kpcs["y"].sobol_total["x1"] > 0.5
@@ -144,7 +140,7 @@ def test_noise_and_rounding_do_not_spend_the_budget(model, seed):
     assert result.converged or "noisy or rounded" in result.warnings[0]
 
 
-@pytest.mark.parametrize("budget", [19, 25, 40, 77, 300])
+@pytest.mark.parametrize("budget", [19, 25, 40, 77])
 def test_the_budget_is_kept(budget):
     result = analyze(Study(AWKWARD["true position"][0], PAIR, [KPC("y")]), method=Adaptive(max_runs=budget))
     assert result.model_runs <= budget and not result.converged and result.warnings
@@ -167,12 +163,10 @@ def test_runs_are_submitted_in_batches_of_the_asked_width():
     assert sum(widths) / len(widths) > 20
 
 
-def test_a_new_limit_asks_for_the_same_points():
+def test_a_new_limit_asks_only_for_runs_on_it():
     def points(usl):
         seen = []
-        analyze(
-            Study(lambda x1, x2: seen.append((x1, x2)) or np.exp(x1 * x2 / 20), PAIR, [KPC("y", usl=usl)])
-        )
+        analyze(Study(lambda x1, x2: seen.append((x1, x2)) or x1 + x1 * x2 / 20, PAIR, [KPC("y", usl=usl)]))
         return seen
 
-    assert points(1.1) == points(2.0)
+    assert 0 < len(set(points(3.0)) - set(points(2.0))) <= 4

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -16,7 +18,8 @@ STD = np.sqrt(0.0301)
 )
 def test_monte_carlo(sampling, within):
     result = analyze(PRODUCT, method=MonteCarlo(10_000, sampling=sampling))
-    assert result.model_runs == 10_000 and result.converged
+    assert result.model_runs == 10_000 and not result.converged and "rejects of y" in result.warnings[0]
+    assert analyze(replace(PRODUCT, kpcs=[KPC("y")]), method=MonteCarlo(10_000, sampling=sampling)).converged
     assert result.kpcs["y"].std == pytest.approx(STD, rel=within)
     assert list(result.kpcs["y"].sobol_first.values()) == pytest.approx([0.01 / 0.0301] * 3)
     assert not analyze(PRODUCT, method=MonteCarlo(100, sampling=sampling)).converged

@@ -54,7 +54,9 @@ def test_round_off_is_no_variation(method, model):
     )
     result = analyze(study, method=method)
     y = result.kpcs["y"]
-    assert (y.std, y.ppm, y.cp, result.joint_yield) == (0, 0, np.inf, 1)
+    assert (y.std, y.cp, y.cpk) == (0, None, None) and "did not vary" in result.warnings[-1]
+    # A method that makes no check cannot tell that nothing is rejected.
+    assert (y.ppm, result.joint_yield) == ((None, None) if result.error is None else (0, 1))
     assert y.sobol_first == y.sobol_total == {"a": 0, "b": 0}
     json.dumps(result.to_dict(), allow_nan=False)
     assert "nan" not in repr(result).lower()

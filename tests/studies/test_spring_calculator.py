@@ -25,7 +25,7 @@ def test_each_row_of_the_look_up_and_each_branch(study, change):
     found, exact = study.model(**point), spring(**point)
     assert {name: found[name] for name in exact} == pytest.approx(exact, rel=1e-13)
     assert found["travel_force[6]"] == pytest.approx(exact["rate"] * (point["free_length"] - 24))
-    assert study.model.warnings == ()
+    assert study.model.notices == ()
 
 
 def test_a_spring_fitted_below_its_solid_length_is_a_failed_run(study):

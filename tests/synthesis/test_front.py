@@ -131,17 +131,20 @@ def test_a_kpc_expression_is_optimised_through_its_smooth_outputs():
 def test_a_kink_inside_a_cheap_model_is_measured_by_sampling():
     study = Study(Expression({"y": "abs(a - b)"}), [free("a"), free("b")], [KPC("y")], Goal(max_std=0.05))
     front = optimize(study, designs=4, generations=3)
-    assert front.chosen and "sampling" in front.warnings[0]
+    assert front.chosen.meets_goal and front.converged
     for design in front.designs:
         std = np.hypot(*design.tolerances.values()) / 3 * np.sqrt(1 - 2 / np.pi)
         assert design.kpcs["y"].std == pytest.approx(std, rel=0.01)
 
 
-def test_a_kink_inside_a_costly_model_is_not_called_converged():
+def test_a_kink_inside_a_costly_model_is_learnt():
     front = optimize(
         Study(lambda a, b: abs(a - b), [free("a"), free("b")], [KPC("y")], Goal(max_std=0.05)), designs=4
     )
-    assert front.model_runs <= 1008 and not front.converged and "did not pass" in front.warnings[0]
+    assert front.model_runs <= 200 and front.converged
+    for design in front.designs:
+        std = np.hypot(*design.tolerances.values()) / 3 * np.sqrt(1 - 2 / np.pi)
+        assert design.kpcs["y"].std == pytest.approx(std, rel=0.005)
 
 
 def test_a_model_that_is_invalid_at_the_widest_tolerances():
@@ -241,8 +244,8 @@ def test_a_design_is_validated_on_its_own_figures():
     assert check.kpcs["y"].std.estimate == chosen.kpcs["y"].std
 
 
-def test_the_fronts_checks_are_run_as_one_batch():
+def test_the_fronts_checks_are_pooled_in_a_few_batches():
     widths = []
     model = Function(lambda a, b, c: widths.append(len(a)) or curved(a, b, c), vectorized=True)
     optimize(replace(CURVED, model=model), generations=2)
-    assert max(widths) >= 40
+    assert len(widths) <= 10 and sum(widths) <= 100

@@ -10,7 +10,6 @@ from openpyxl.worksheet.table import Table
 import pceq
 from pceq.models import Workbook
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*no saved value", "ignore:.*No output depends")
 INPUTS = {"a": "A1", "b": "A2", "c": "A3"}
 SIZES = {"E1": "Size", "F1": "Load", "E2": 1, "F2": 10, "E3": 5, "F3": 20, "E4": 9, "F4": 40}
 

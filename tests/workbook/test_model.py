@@ -33,7 +33,7 @@ def test_cells_and_names_on_any_sheet(write_book):
     before = path.read_bytes()
     inputs = {"a": "calc!$a$1", "b": "SIDE", "scale": "Bob's data!B3"}
     model = Workbook(path, inputs=inputs, outputs={"c": "result"})
-    assert model(a=5, b=12, scale=2) == {"c": 26} and model.warnings == ()
+    assert model(a=5, b=12, scale=2) == {"c": 26} and model.notices == ()
     assert path.read_bytes() == before and list(path.parent.iterdir()) == [path]
 
 
@@ -66,14 +66,14 @@ def test_rounding_that_excel_shows_as_zero_is_no_difference(write_book):
 
 
 def test_without_saved_values_it_says_so(write_book):
-    with pytest.warns(UserWarning, match="check against Excel's own results could not be made"):
-        model = Workbook(write_book({"A1": 3, "C1": "=A1^2"}), inputs=X, outputs=Y)
-    assert model(x=4) == {"y": 16} and len(model.warnings) == 1
+    model = Workbook(write_book({"A1": 3, "C1": "=A1^2"}), inputs=X, outputs=Y)
+    result = pceq.analyze(pceq.Study(model, [pceq.Parameter("x", 4, tol=0.1)], [pceq.KPC("y")]))
+    assert model(x=4) == {"y": 16} and "Excel's own results could not be made" in result.warnings[0]
 
 
 def test_an_input_without_effect_is_named(write_book):
-    with pytest.warns(UserWarning, match=r"No output depends on the input z \(Calc!A2\)"):
-        Workbook(write_book(DOUBLED | {"A2": 1}), inputs=X | {"z": "A2"}, outputs=Y)
+    model = Workbook(write_book(DOUBLED | {"A2": 1}), inputs=X | {"z": "A2"}, outputs=Y)
+    assert "No output depends on the input z (Calc!A2)" in model.notices[0]
 
 
 @pytest.mark.parametrize(
@@ -102,7 +102,7 @@ def test_a_fault_on_the_way_to_an_output(write_book, cells, message):
 def test_what_no_output_needs_does_not_stop_it(write_book):
     faults = {"F1": "=F2", "F2": "=F1", "F3": "=MyMacro(A1)", "F4": ("=1/0", "#DIV/0!"), "F5": ("=A1", 99)}
     model = Workbook(write_book(DOUBLED | faults, xml={"E5": DATA_TABLE}), inputs=X, outputs=Y)
-    assert model(x=5) == {"y": 11} and model.warnings == ()
+    assert model(x=5) == {"y": 11} and model.notices == ()
 
 
 @pytest.mark.parametrize(
@@ -132,7 +132,6 @@ def test_an_error_at_other_inputs_is_a_failed_run(write_book):
     assert model(x=9) == {"y": 4}
 
 
-@pytest.mark.filterwarnings("ignore:.*no saved value")
 def test_a_chain_of_thousands_of_formulas(write_book):
     chain = {f"C{row}": f"=C{row + 1}+1" for row in range(1, 5000)}
     model = Workbook(write_book({"A1": 3, "C5000": "=A1"} | chain), inputs=X, outputs=Y)

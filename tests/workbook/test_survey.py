@@ -9,7 +9,6 @@ import pytest
 import pceq
 from pceq.files.workbook_survey import write_study
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*no saved value")
 SPRING = Path(__file__).parents[2] / "studies" / "spring_calculator" / "spring.xlsx"
 
 

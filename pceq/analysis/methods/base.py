@@ -3,11 +3,13 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
-from pceq.analysis.job import Job
-from pceq.analysis.statistics import Statistics, SurfaceStatistics
-from pceq.analysis.surface import Surface
 from pceq.arrays import Array
 from pceq.study.study import Study
+from pceq.surrogate.base import Surrogate
+from pceq.surrogate.job import Job
+from pceq.surrogate.record import Record
+from pceq.surrogate.statistics import Statistics, SurrogateStatistics
+from pceq.surrogate.verify import Evidence
 
 
 @dataclass(frozen=True)
@@ -19,12 +21,15 @@ class Estimate:
     error: float | None = None
     #: (columns, 2), where the method searched for it.
     worst_case: Array | None = None
+    #: What check runs showed, where there were any.
+    evidence: Evidence | None = None
+    record: Record | None = None
 
     @classmethod
     def of(
-        cls, job: Job, surface: Surface, converged: bool, *warnings: str, error: float | None = None
+        cls, job: Job, surrogate: Surrogate, converged: bool, *warnings: str, error: float | None = None
     ) -> "Estimate":
-        return cls(SurfaceStatistics(surface, job.inputs, job.seed), converged, warnings, error)
+        return cls(SurrogateStatistics(surrogate, job.inputs, job.seed), converged, warnings, error)
 
 
 class Method(ABC):

@@ -6,20 +6,23 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from pceq.analysis.job import Job
 from pceq.analysis.methods.base import Estimate, Method, unchecked
 from pceq.arrays import Array
-from pceq.chaos.smolyak import GROWTH, Grid, count_nodes, smolyak_sum
+from pceq.chaos import nested
+from pceq.chaos.marginals import NORMAL, UNIFORM, Marginal
+from pceq.chaos.smolyak import GROWTH, Grid, Rule, count_nodes, smolyak_sum
 from pceq.chaos.terms import encode
 from pceq.errors import InputError, suggest
 from pceq.study.inputs import Inputs
 from pceq.study.numbers import whole
 from pceq.study.study import Study
+from pceq.surrogate.job import Job
 
 MAX_NODES = 2_000_000
 MAX_COORDINATES = 600_000_000
 _MAX_RULE = 255
 _CHUNK = 8_000_000
+RULES: dict[str, Rule] = {"gauss": Marginal.gauss, "nested": nested.rule}
 
 
 class _FixedGrid(Method):
@@ -35,12 +38,12 @@ class _FixedGrid(Method):
         size = _CHUNK // len(job.inputs)
         parts = [slice(start, start + size) for start in range(0, len(grid), size)]
         values = np.concatenate([job.run(grid.points(part)) for part in parts])
-        surface = job.surface(grid.project(values))
-        basis = surface.expansion.polynomial.basis
+        surrogate = job.surrogate(grid.project(values))
+        basis = surrogate.expansion.polynomial.basis
         # An axis with one node has no slope, so that parameter's variation is left out.
         if job.linear and len(np.unique(basis.variables[basis.degrees > 0])) == len(job.inputs):
-            return Estimate.of(job, surface, True, error=0.0)
-        return Estimate.of(job, surface, False, unchecked("a fixed grid"))
+            return Estimate.of(job, surrogate, True, error=0.0)
+        return Estimate.of(job, surrogate, False, unchecked("a fixed grid"))
 
     def _refuse_if_large(self, nodes: int, rule: int, inputs: Inputs) -> None:
         cheaper = f"lower it, or use the adaptive method, which starts with {2 * len(inputs) + 1:,} runs"
@@ -60,21 +63,46 @@ def _by_variable(given: Mapping[str, float], default: float, inputs: Inputs, pla
 
 @dataclass(frozen=True)
 class SparseGrid(_FixedGrid):
-    """A Smolyak grid of Gauss rules.
+    """A Smolyak grid of Gauss rules, or of nested ones.
 
-    `growth` gives the nodes of the rule at level l: "exponential" 2^(l+1) − 1, "odd" 2l + 1, "linear" l + 1.
-    `levels` lowers the level of some parameters, by name, which makes the grid anisotropic.
+    Parameters
+    ----------
+    level : int
+        The grid's level.
+    growth : str
+        The nodes of the Gauss rule at level l: "exponential" 2^(l+1) − 1, "odd" 2l + 1, "linear" l + 1.
+    levels : dict, optional
+        A lower level for some parameters, by name, which makes the grid anisotropic.
+    rule : str
+        "gauss", or "nested" for chaospy's Genz–Keister rules (normal parameters) and Patterson rules
+        (uniform ones), in which each level keeps the nodes of the one below.
+
+    Examples
+    --------
+    >>> import pceq
+    >>> parameters = [pceq.Parameter(name, 0, sigma=1) for name in "ab"]
+    >>> study = pceq.Study(lambda a, b: a * b, parameters, [pceq.KPC("y")])
+    >>> pceq.analyze(study, method=pceq.SparseGrid(level=2, rule="nested")).model_runs
+    17
     """
 
     level: int = 2
     _: KW_ONLY
     growth: str = "exponential"
     levels: Mapping[str, int] | None = None
+    rule: str = "gauss"
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "level", whole(self.level, "method.level", 0))
         if self.growth not in GROWTH:
             raise InputError(f"method.growth: unknown {self.growth!r}; {suggest(self.growth, GROWTH)}")
+        if self.rule not in RULES:
+            raise InputError(f"method.rule: unknown {self.rule!r}; {suggest(self.rule, RULES)}")
+        if self.rule == "nested" and (self.growth != "exponential" or self.level > nested.MAX_LEVEL):
+            raise InputError(
+                f"method.rule: nested rules have their own growth, up to level {nested.MAX_LEVEL}; "
+                'leave growth out and lower the level, or use "gauss"'
+            )
         for name, level in (self.levels or {}).items():
             if whole(level, f"method.levels.{name}", 1) > self.level:
                 raise InputError(f"method.levels.{name}: {level} is above level {self.level}; raise `level`")
@@ -84,7 +112,15 @@ class SparseGrid(_FixedGrid):
         weights = top / _by_variable(self.levels or {}, top, inputs, "method.levels")
         self._refuse_if_large(0, GROWTH[self.growth](min(self.level, _MAX_RULE)), inputs)
         self._refuse_if_large(count_nodes(inputs.marginals, self.level, self.growth, weights), 0, inputs)
-        return Grid(inputs.marginals, *smolyak_sum(self.level, weights), GROWTH[self.growth])
+        for name, marginal in zip(inputs.varying, inputs.marginals, strict=True):
+            if self.rule == "nested" and marginal not in (NORMAL, UNIFORM):
+                raise InputError(
+                    f"method.rule: {name} is neither normal nor uniform, so it has no nested rule; "
+                    'use "gauss"'
+                )
+        return Grid(
+            inputs.marginals, *smolyak_sum(self.level, weights), GROWTH[self.growth], RULES[self.rule]
+        )
 
 
 @dataclass(frozen=True)

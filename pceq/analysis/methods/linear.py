@@ -4,16 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pceq.analysis.job import Job
 from pceq.analysis.methods.base import Estimate, Method, unchecked
-from pceq.analysis.statistics import SurfaceStatistics
-from pceq.analysis.surface import Surface
 from pceq.chaos.polynomial import Basis, Polynomial
 from pceq.chaos.terms import STRIDE
 from pceq.study.study import Study
+from pceq.surrogate.base import Surrogate
+from pceq.surrogate.job import Job
+from pceq.surrogate.statistics import SurrogateStatistics
 
 
-def linearise(job: Job) -> Surface:
+def linearise(job: Job) -> Surrogate:
     """The plane through the centre, with slopes over ±1σ: 2d + 1 runs, or d + 1 for a linear model."""
     count = len(job.inputs)
     centre = job.run(np.zeros((1, count)))
@@ -24,7 +24,7 @@ def linearise(job: Job) -> Surface:
         values = job.run(np.concatenate([sign * steps for sign in signs]))
         slopes[part] = values - centre if len(signs) == 1 else (values[: len(part)] - values[len(part) :]) / 2
     terms = np.append(0, np.arange(count) * STRIDE + 1)[:, None]
-    return job.surface(Polynomial(Basis.of(terms, job.inputs.marginals), np.concatenate([centre, slopes])))
+    return job.surrogate(Polynomial(Basis.of(terms, job.inputs.marginals), np.concatenate([centre, slopes])))
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class RSS(Method):
         return len(study.inputs) + 1, 2 * len(study.inputs) + 1
 
     def estimate(self, job: Job) -> Estimate:
-        statistics = SurfaceStatistics(linearise(job), job.inputs.as_normal(), job.seed)
+        statistics = SurrogateStatistics(linearise(job), job.inputs.as_normal(), job.seed)
         warnings = [] if job.linear else [unchecked("RSS takes the model as linear, which")]
         exact = job.linear and (job.inputs.normal or not job.quantities.composed)
         if not job.inputs.normal:

@@ -5,15 +5,15 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from pceq.analysis.job import Job, failure_error
 from pceq.analysis.methods.base import Estimate, Method
 from pceq.analysis.methods.regression import best_fit
-from pceq.analysis.statistics import SampleStatistics, SurfaceStatistics
 from pceq.arrays import Array
 from pceq.chaos.sampling import RULES, scores
 from pceq.errors import InputError, suggest
 from pceq.study.numbers import number, whole
 from pceq.study.study import Study
+from pceq.surrogate.job import Job, failure_error
+from pceq.surrogate.statistics import SampleStatistics, SurrogateStatistics
 
 MAX_COORDINATES = 400_000_000
 _REPLICATES = 8
@@ -90,9 +90,9 @@ def _statistics(job: Job, normal: Array, values: Array) -> SampleStatistics:
     flat = np.flatnonzero(job.flat(values))
     values[np.ix_(ran, flat)] = values[ran[0], flat]
 
-    def fit() -> SurfaceStatistics:
+    def fit() -> SurrogateStatistics:
         rows = ran[: max(4000, 5 * len(inputs))]
         polynomial, _ = best_fit(inputs.marginals, inputs.standardise(normal[rows]), values[rows])
-        return SurfaceStatistics(job.surface(polynomial, values), inputs, job.seed)
+        return SurrogateStatistics(job.surrogate(polynomial, values), inputs, job.seed)
 
     return SampleStatistics(inputs, job.quantities.limits, normal, job.quantities.combine(values), fit)

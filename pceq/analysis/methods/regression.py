@@ -7,19 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from pceq.analysis.checks import moment_error
-from pceq.analysis.job import Job, failure_error
 from pceq.analysis.methods.base import Estimate, Method
 from pceq.arrays import Array
 from pceq.chaos.marginals import Marginal
 from pceq.chaos.polynomial import Basis, Polynomial
 from pceq.chaos.regression import least_squares, sparse_fit
 from pceq.chaos.sampling import scores
-from pceq.chaos.terms import STRIDE, count_total_degree, total_degree
+from pceq.chaos.terms import count_total_degree, total_degree
 from pceq.errors import InputError, suggest
 from pceq.models.base import Evaluation
 from pceq.study.numbers import number, whole
 from pceq.study.study import Study
+from pceq.surrogate.job import Job, failure_error
+from pceq.surrogate.pce import steady_basis
+from pceq.surrogate.verify import moment_error
 
 MAX_MATRIX = 100_000_000
 _LEAST_CHECKED = 20  # fewer runs seldom reach 2σ, and miss a kink there
@@ -82,8 +83,8 @@ class Regression(Method):
                 "vary the parameters "
                 "separately and at more levels, lower the degree or use sparse"
             ) from None
-        surface = job.surface(polynomial, values)
-        error = _left_out_error(surface.expansion.polynomial, values, residuals, job.flat(values))
+        surrogate = job.surrogate(polynomial, values)
+        error = _left_out_error(surrogate.expansion.polynomial, values, residuals, job.flat(values))
         warnings = [] if self.table is None else _gaps_in_table(job, points)
         if error > self.accuracy:
             size = f"is {error:.1%} of σ" if np.isfinite(error) else "cannot be found from so few runs"
@@ -92,13 +93,11 @@ class Regression(Method):
             )
         elif count < _LEAST_CHECKED and not (job.study.adapter and job.linear):
             warnings.append(f"{count} runs are too few to check the fit; use {_LEAST_CHECKED} or more")
-        return Estimate.of(job, surface, not warnings, *warnings, error=error)
+        return Estimate.of(job, surrogate, not warnings, *warnings, error=error)
 
 
 def _basis(marginals: Sequence[Marginal], degree: int, interactions: int | None = None) -> Basis:
-    terms = total_degree(len(marginals), degree, interactions)
-    tops = np.array([marginal.steady_degree for marginal in marginals] or [0])
-    return Basis.of(terms[(terms % STRIDE <= tops[terms // STRIDE]).all(axis=1)], marginals)
+    return steady_basis(marginals, total_degree(len(marginals), degree, interactions))
 
 
 def _left_out_error(polynomial: Polynomial, values: Array, residuals: Array, flat: Array) -> float:
@@ -145,7 +144,7 @@ def fit_around_failures(job: Job) -> Estimate:
         "and the yield does not count such assemblies. Monte Carlo does"
     )
     error = _left_out_error(polynomial, values, residuals, job.flat())
-    return Estimate.of(job, job.surface(polynomial), False, warning, error=error)
+    return Estimate.of(job, job.surrogate(polynomial), False, warning, error=error)
 
 
 def _from_table(job: Job, table: Mapping[str, Any]) -> tuple[Array, Array]:

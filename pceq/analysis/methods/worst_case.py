@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from pceq.analysis.job import Job
 from pceq.analysis.methods.adaptive import Adaptive
 from pceq.analysis.methods.base import Estimate, Method
 from pceq.analysis.methods.linear import RSS
@@ -16,6 +15,7 @@ from pceq.errors import ModelError
 from pceq.study.numbers import whole
 from pceq.study.requirements import Response
 from pceq.study.study import Study
+from pceq.surrogate.job import Job
 
 _DIGITS = 6  # of its range, to which an assembly's worst case is solved
 

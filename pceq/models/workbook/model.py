@@ -3,7 +3,6 @@
 import os
 import re
 import threading
-import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -37,7 +36,7 @@ class Workbook(PointModel):
 
     The file is read once, here, and never written. It is first recalculated at its saved inputs, and every
     cell that an output needs must give the value that Excel saved. What could not be checked is in
-    `warnings`.
+    `notices`, and so among the warnings of every result.
 
     Parameters
     ----------
@@ -51,10 +50,10 @@ class Workbook(PointModel):
 
     Examples
     --------
-    >>> import openpyxl, tempfile, warnings
+    >>> import openpyxl, tempfile
     >>> book = openpyxl.Workbook()
     >>> book.active.append([20, 5, "=A1*B1"])
-    >>> with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+    >>> with tempfile.TemporaryDirectory() as folder:
     ...     book.save(f"{folder}/plate.xlsx")
     ...     model = Workbook(f"{folder}/plate.xlsx", inputs={"width": "A1"}, outputs={"area": "C1"})
     >>> model(width=21)
@@ -83,9 +82,7 @@ class Workbook(PointModel):
         self._precedents = trace.precedents
         self._engine: tuple[Engine, Callable[[list[float]], list[Any]]] | None = None
         self.file, self.inputs, self.outputs = book.path.absolute(), tuple(self._inputs), tuple(self._outputs)
-        self.warnings = tuple(f"{book.path.name}: {doubt}" for doubt in doubts)
-        for warning in self.warnings:
-            warnings.warn(warning, stacklevel=2)
+        self.notices = tuple(f"{book.path.name}: {doubt}" for doubt in doubts)
 
     def run(self, point: Mapping[str, float]) -> Mapping[str, float]:
         results = self._recalculated([point[name] for name in self._inputs])

@@ -9,7 +9,6 @@ from typing import Self
 
 import numpy as np
 
-from pceq.analysis.surface import Quantities, Surface
 from pceq.arrays import Array
 from pceq.chaos.expansion import Expansion
 from pceq.chaos.polynomial import Polynomial
@@ -21,6 +20,8 @@ from pceq.study.inputs import Inputs
 from pceq.study.numbers import whole
 from pceq.study.requirements import Response
 from pceq.study.study import Study
+from pceq.surrogate.base import Surrogate
+from pceq.surrogate.quantities import Quantities
 
 _KEPT = 20_000_000  # numbers; no regression could use more points than this
 
@@ -78,6 +79,16 @@ class Job:
         """The runs made since it began, and those taken from the store."""
         now = self._runner.progress if self._runner else self._start
         return now.done - self._start.done, now.reused - self._start.reused
+
+    @property
+    def rechecked(self) -> int:
+        """The stored runs that were made again to check the store."""
+        return self._runner.rechecked if self._runner else 0
+
+    @property
+    def notices(self) -> list[str]:
+        """What the model and its runs have to tell the user."""
+        return list(self._runner.notices) if self._runner else []
 
     @property
     def linear(self) -> bool:
@@ -138,7 +149,10 @@ class Job:
 
     def log(self) -> tuple[Array, Array]:
         """The distinct standardised points that ran well, and their values."""
-        points, values = np.concatenate(self._points), np.concatenate(self._values[: len(self._points)])
+        points = np.concatenate([np.zeros((0, len(self.inputs))), *self._points])
+        values = np.concatenate(
+            [np.zeros((0, len(self.quantities.expanded))), *self._values[: len(self._points)]]
+        )
         rows = np.sort(np.unique(points, axis=0, return_index=True)[1])
         rows = rows[np.isfinite(values[rows]).all(axis=1)]
         return points[rows], values[rows]
@@ -155,11 +169,11 @@ class Job:
         flat[suspect] = (units == np.round(units)).all(axis=0)
         return flat
 
-    def surface(self, polynomial: Polynomial, values: Array | None = None) -> Surface:
+    def surrogate(self, polynomial: Polynomial, values: Array | None = None) -> Surrogate:
         """A polynomial in this job's variables, cleared of round-off."""
         inputs, names = self.inputs, tuple(quantity.name for quantity in self.quantities.expanded)
         cleared = polynomial.with_constant(self.flat(values))
-        return Surface(
+        return Surrogate(
             Expansion(inputs.names, names, inputs.columns, inputs.mean, inputs.std, cleared), self.quantities
         )
 

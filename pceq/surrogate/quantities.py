@@ -1,13 +1,10 @@
-"""Which smooth quantities to expand, and the responses that follow from them."""
+"""Which smooth quantities to approximate, and the responses that follow from them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from pceq.arrays import Array
-from pceq.chaos.expansion import Expansion
 from pceq.errors import ModelError
 from pceq.quality.rejects import Limits
 from pceq.study.requirements import KPC, Response
@@ -56,11 +53,26 @@ class Quantities:
                 raise ModelError(f"{formula.place}: undefined at {where}; guard it, with max(..., 0) for one")
         return result
 
+    def read_by(self, column: int) -> Array:
+        """The expanded quantities that one column depends on."""
+        if column in self.composed:
+            return np.array([self._place[name] for name in self.composed[column].names], dtype=int)
+        return np.flatnonzero(self.columns == column)
+
+    def column(self, column: int, values: Array) -> Array:
+        """(n,) from the (n, k) values of the quantities that it reads; NaN where it is undefined."""
+        if column not in self.composed:
+            return values[:, 0]
+        formula = self.composed[column]
+        found = formula(dict(zip(formula.names, values.T, strict=True)))
+        return np.where(np.isfinite(values).all(axis=1), found, np.nan)
+
     def partials(self, values: Array, column: Array, steps: Array) -> Array:
         """(n, expanded): in each row, the derivatives of the column that `column` names."""
         partials = (column[:, None] == self.columns).astype(float)
         for number, formula in self.composed.items():
-            rows = np.flatnonzero(column == number)
+            if not len(rows := np.flatnonzero(column == number)):
+                continue
             scope = {name: values[rows, self._place[name]] for name in formula.names}
             for name in formula.names:
                 step = steps[self._place[name]]
@@ -74,43 +86,3 @@ class Quantities:
 
 class _Output(Response):
     section = "outputs"
-
-
-@dataclass(frozen=True, eq=False)
-class Surface:
-    """The responses as cheap functions of the expansion's variables, in physical units."""
-
-    expansion: Expansion
-    quantities: Quantities
-
-    def _standardised(self, x: Array) -> Array:
-        return (x - self.expansion.centre) / self.expansion.scale
-
-    def values(self, x: Array, strict: bool = True) -> Array:
-        """(n, d) to (n, columns)."""
-        return self.quantities.combine(self.expansion.polynomial(self._standardised(x)), strict)
-
-    def gradient(self, x: Array, column: Array) -> Array:
-        """(n, d): at each point, the gradient of the column that `column` (n,) names for it."""
-        polynomial, points = self.expansion.polynomial, self._standardised(x)
-        if self.is_linear:
-            return self.matrix[column]
-        steps = 1e-5 * polynomial.std + 1e-11 * np.abs(polynomial.mean) + 1e-300
-        values = polynomial(points) if self.quantities.composed else points[:, :0]
-        weights = self.quantities.partials(values, column, steps)
-        return polynomial.gradient(points, weights) / self.expansion.scale
-
-    @property
-    def is_linear(self) -> bool:
-        return not self.quantities.composed and self.expansion.polynomial.is_linear
-
-    @cached_property
-    def matrix(self) -> Array:
-        """(columns, d): the sensitivities of a linear surface."""
-        return self.expansion.polynomial.slopes / self.expansion.scale
-
-    def affordable(self, work: float, most: int) -> int:
-        """A sample size, a power of two up to `most`, that takes about this many operations."""
-        terms, outputs = self.expansion.polynomial.coefficients.shape
-        each = 1 + len(self.expansion.columns) + outputs + terms * (1 + outputs / 30) / 8
-        return int(np.clip(2 ** np.floor(np.log2(work / each)), min(2048, most), most))

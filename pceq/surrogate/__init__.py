@@ -1,0 +1,1 @@
+"""Cheap stand-ins for the model, and the runs that build and check them."""
