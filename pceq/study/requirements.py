@@ -33,6 +33,10 @@ class Response:
     def reads(self) -> tuple[str, ...]:
         return self.formula.names if self.formula else (self.name,)
 
+    @property
+    def limits(self) -> tuple[float, float]:
+        return -math.inf, math.inf
+
     def _check_limits(self, lower: str, upper: str) -> None:
         for key, unlimited in ((lower, -math.inf), (upper, math.inf)):
             value = getattr(self, key)

@@ -88,8 +88,13 @@ class Study:
         return f"<Study {self.name!r}: {len(self.parameters)} parameters, {len(self.kpcs)} KPCs>"
 
     @property
+    def watched(self) -> Sequence[KPC]:
+        """The KPCs as columns of numbers, which is what methods and searches work on."""
+        return self.kpcs
+
+    @property
     def responses(self) -> tuple[Response, ...]:
-        return (*self.kpcs, *self.objectives, *self.constraints)
+        return (*self.watched, *self.objectives, *self.constraints)
 
     def inputs_of(self, parameters: Sequence[Parameter], columns: Array | None = None) -> Inputs:
         """The distribution of these values of its parameters, and of the variables that the model adds."""

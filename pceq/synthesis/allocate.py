@@ -137,7 +137,7 @@ def allocate(
     (0.212, True)
     """
     with open_job(study, seed, options, design=True) as job:
-        notes, scrap = list[str](), any(kpc.reject_cost for kpc in study.kpcs)
+        notes, scrap = list[str](), any(kpc.reject_cost for kpc in study.watched)
         if scrap and not include_loss and study.goal not in (None, Goal()):
             notes.append(
                 "reject_cost is not counted beside a goal; pass include_loss=True (--include-loss) for that"
@@ -153,7 +153,7 @@ def allocate(
         method = _checked(study, method, include_loss)
         space = Space(study, scaling_ratios(study, method) if method in SCALING_RULES else None)
         designer = Designer(
-            job, space, measures_of(study.kpcs, study.goal, by_yield=True), adaptive, include_loss
+            job, space, measures_of(study.watched, study.goal, by_yield=True), adaptive, include_loss
         )
         return _allocate(designer, method, notes, with_today=True)
 
@@ -188,7 +188,7 @@ def compare_allocators(
     """
     with open_job(study, seed, options, design=True) as job:
         names = [_checked(study, method, False) for method in methods]
-        measures, designers, designs = measures_of(study.kpcs, study.goal, by_yield=True), {}, {}
+        measures, designers, designs = measures_of(study.watched, study.goal, by_yield=True), {}, {}
         for name in names:
             if (rule := name if name in SCALING_RULES else None) not in designers:
                 space = Space(study, scaling_ratios(study, rule) if rule else None)
@@ -201,11 +201,11 @@ def _checked(study: Study, method: str | None, include_loss: bool) -> str:
     goal, known = study.goal or Goal(), (*METHODS, *SCALING_RULES)
     if method is not None and method not in (*known, "goal"):
         raise InputError(f"method: unknown {method!r}; {suggest(str(method), known)}")
-    if include_loss and not any(kpc.loss_coefficient or kpc.reject_cost for kpc in study.kpcs):
+    if include_loss and not any(kpc.loss_coefficient or kpc.reject_cost for kpc in study.watched):
         raise InputError("include_loss: no KPC has a loss_coefficient or a reject_cost; add one")
     if method in (*BALL_RULES, "yield-surrogate") and not isinstance(goal.min_yield, int | float):
         raise InputError(f"goal.min_yield: missing; the method {method!r} needs one joint yield")
-    if method in BAND_RULES and all(kpc.lsl is None and kpc.usl is None for kpc in study.kpcs):
+    if method in BAND_RULES and all(kpc.lsl is None and kpc.usl is None for kpc in study.watched):
         raise InputError(f"kpcs: none has a limit; the method {method!r} needs lsl or usl")
     if method in SCALING_RULES and (include_loss or study.objectives):
         raise InputError(

@@ -58,17 +58,19 @@ class Design(Estimated):
         self.processes = self._pricing.processes(self._half_widths)
         self.costs = dict(zip(self.tolerances, self._pricing.costs(self._half_widths).tolist(), strict=True))
         self.cost = sum(self.costs.values())
-        self.kpcs = {kpc.name: KPCResult(kpc, c, self) for c, kpc in enumerate(study.kpcs)}
-        means = figures.statistics.moments[0][len(study.kpcs) :].tolist()
+        self.kpcs = {kpc.name: KPCResult(kpc, c, self) for c, kpc in enumerate(study.watched)}
+        means = figures.statistics.moments[0][len(study.watched) :].tolist()
         #: The mean of each objective and constraint.
-        self.objectives = dict(zip((r.name for r in study.responses[len(study.kpcs) :]), means, strict=False))
+        self.objectives = dict(
+            zip((r.name for r in study.responses[len(study.watched) :]), means, strict=False)
+        )
 
     @property
     def loss(self) -> float:
         """The Taguchi loss of the KPCs with a `loss_coefficient`, and the scrap of those with a
         `reject_cost`.
         """
-        kpcs = self._space.study.kpcs
+        kpcs = self._space.study.watched
         taguchi = sum(self.kpcs[kpc.name].loss or 0.0 for kpc in kpcs if kpc.loss_coefficient)
         return taguchi + sum(
             kpc.reject_cost * (self.kpcs[kpc.name].ppm or 0) / 1e6 for kpc in kpcs if kpc.reject_cost

@@ -181,7 +181,7 @@ class Designer:
             evidence is None or evidence.passed
         ) and error <= thresholds.accuracy * thresholds.front_allowance
         if converged and thorough and not statistics.gaussian:
-            converged = not unresolved(figures, thresholds, [kpc.name for kpc in self.job.study.kpcs])
+            converged = not unresolved(figures, thresholds, [kpc.name for kpc in self.job.study.watched])
         causes = explain(self.fit, evidence) if evidence else []
         return Design(self.space, parameters, figures, self._all_measures, converged, causes)
 

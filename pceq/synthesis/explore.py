@@ -56,7 +56,7 @@ class Exploration(Result):
             Trial(dict(zip(names, x, strict=True)), dict(zip(outputs, y, strict=True)))
             for x, y in zip(nominals[rows].tolist(), values[rows].tolist(), strict=True)
         ]
-        scores = values[rows, len(study.kpcs) :][:, : len(study.objectives)] * [
+        scores = values[rows, len(study.watched) :][:, : len(study.objectives)] * [
             o.sign for o in study.objectives
         ]
         self.non_dominated = (

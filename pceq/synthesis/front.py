@@ -132,7 +132,7 @@ def optimize(
             "reuse: the per-candidate scheme takes no include_loss, starts or check; turn reuse on"
         )
     with open_job(study, seed, options, design=True) as job:
-        space, measures = Space(study), measures_of(study.kpcs, study.goal)
+        space, measures = Space(study), measures_of(study.watched, study.goal)
         if not reuse:
             found, warnings = search_per_candidate(
                 job, space, measures, method or SparseGrid(1), population, generations

@@ -68,7 +68,7 @@ def _zoned(local: Local) -> Problem:
         designs = local.anchor - 0.01 * np.eye(len(space) + 1, len(space), -1)
         studies = (replace(space.study, parameters=space.parameters(design)) for design in designs)
         ends = np.array(
-            [shaped_worst_case(study, study.kpcs)[0][column, (sign > 0) * 1] for study in studies]
+            [shaped_worst_case(study, study.watched)[0][column, (sign > 0) * 1] for study in studies]
         )
         local.notes["zoned"] = sign * ends
     extreme = local.notes["zoned"]

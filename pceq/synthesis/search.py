@@ -42,15 +42,15 @@ class Search:
         self.space, self.surrogate, self.seed = space, surrogate, seed
         study, count = space.study, surrogate.quantities.count
         self.loss, self.scrap, self.target, self.weights = np.zeros((4, count))
-        stated = [(kpc.loss_coefficient or 0, kpc.reject_cost or 0, kpc.target or 0) for kpc in study.kpcs]
+        stated = [(kpc.loss_coefficient or 0, kpc.reject_cost or 0, kpc.target or 0) for kpc in study.watched]
         self.loss[: len(stated)], self.scrap[: len(stated)], self.target[: len(stated)] = np.transpose(stated)
         self.loss, self.scrap = self.loss * include_loss, self.scrap * include_loss
-        self.objectives = len(study.kpcs) + np.arange(len(study.objectives))
+        self.objectives = len(study.watched) + np.arange(len(study.objectives))
         self.signs = np.array([objective.sign for objective in study.objectives])
         self.weights[self.objectives] = self.signs * [objective.weight for objective in study.objectives]
         #: The columns whose moments steer the search.
         self.needed = (self.loss != 0) | (
-            (np.arange(count) >= len(study.kpcs)) & (np.arange(count) < len(study.responses))
+            (np.arange(count) >= len(study.watched)) & (np.arange(count) < len(study.responses))
         )
         for measure in measures:
             self.needed[measure.columns] |= measure.of_moments
@@ -58,8 +58,8 @@ class Search:
             scores("sobol", _POPULATION_POINTS, len(space.inputs), stream(seed, "population"))
         )
         bounds = np.tile([-np.inf, np.inf], (count, 1))
-        for number, constraint in enumerate(study.constraints, len(study.kpcs) + len(study.objectives)):
-            bounds[number] = constraint.limits
+        for number in range(len(study.watched) + len(study.objectives), len(study.responses)):
+            bounds[number] = study.responses[number].limits
         #: The study's constraints, as measures that every design must meet.
         self.constraints = [self.on_means(bounds)] if study.constraints else []
 

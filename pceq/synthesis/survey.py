@@ -45,7 +45,7 @@ class Survey:
         self.fit = self._explored() if self.local and isinstance(self._method, Adaptive) else self._expanded()
         if space.moves and not self.exact:
             spread = self.fit.job.quantities.combine(self.fit.job.log()[1], strict=False)
-            kpcs = np.arange(spread.shape[1]) < len(space.study.kpcs)
+            kpcs = np.arange(spread.shape[1]) < len(space.study.watched)
             self.fit.least_scale = (
                 np.nan_to_num(spread - np.nan_to_num(spread[0])).std(axis=0)
                 * _LEAST_SCALE
