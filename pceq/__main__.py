@@ -1,4 +1,19 @@
-from pceq.cli.main import main
+"""The entry point of the program."""
+
+import gc
+
+#: New objects between two searches for cycles. Imports make 100,000 that live to the end, and searching
+#: them at Python's usual 700 takes a tenth of a short command's time.
+_COLLECT_EVERY = 30_000
+
+
+def run() -> None:
+    gc.set_threshold(_COLLECT_EVERY)
+    from pceq.cli.main import main
+
+    gc.freeze()  # what is loaded so far is not searched again, even at exit
+    main()
+
 
 if __name__ == "__main__":
-    main()
+    run()

@@ -1,6 +1,7 @@
-"""Public names that are imported on first use, so that start-up stays quick."""
+"""Names that are imported on first use, so that start-up stays quick."""
 
 from collections.abc import Callable, Mapping
+from functools import cache
 from importlib import import_module
 from typing import Any
 
@@ -15,3 +16,9 @@ def exports(package: str, homes: Mapping[str, str]) -> Callable[[str], Any]:
         return module if homes[name] == name else getattr(module, name)
 
     return find
+
+
+def function(module: str, name: str) -> Callable[..., Any]:
+    """Stands for `module.name`, which is imported at the first call."""
+    find = cache(lambda: getattr(import_module(module), name))
+    return lambda *args, **keywords: find()(*args, **keywords)

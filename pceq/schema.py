@@ -11,7 +11,7 @@ from pceq.errors import InputError, suggest
 class Section(BaseModel):
     """A table of keys. Unknown keys are refused."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, arbitrary_types_allowed=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, arbitrary_types_allowed=True, defer_build=True)
 
 
 S = TypeVar("S", bound=BaseModel)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import log_ndtr, logsumexp, ndtr, ndtri, ndtri_exp
 
 from pceq.arrays import Array
+from pceq.deferred import log_ndtr, logsumexp, ndtr, ndtri, ndtri_exp
 from pceq.errors import InputError
 from pceq.quality.rejects import Limits, Rejects
 from pceq.study.requirements import KPC, Goal

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from typing import Unpack
 
 import numpy as np
-from scipy.special import stdtrit
 
 from pceq.analysis.analyze import Analysis, run_method
 from pceq.analysis.kpc_result import Estimated
 from pceq.analysis.methods.base import Estimate, Method
 from pceq.analysis.methods.monte_carlo import MonteCarlo
 from pceq.arrays import Array
+from pceq.deferred import stdtrit
 from pceq.errors import InputError
 from pceq.quality.indices import binomial_interval
 from pceq.result import Result

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy.linalg import eigh_tridiagonal
-from scipy.special import ndtr
 
 from pceq.arrays import Array
+from pceq.deferred import eigh_tridiagonal, ndtr
 
 #: Normal scores at which a continuous distribution is tabulated. The trapezoid rule on them
 #: is exact to round-off for smooth quantile functions.
@@ -134,6 +134,14 @@ class _Normal(Marginal):
 class _Uniform(Marginal):
     max_degree = 254
 
+    def __init__(self) -> None:
+        """Its table needs SciPy, so it waits until it is used."""
+
+    def __getattr__(self, name: str) -> Any:
+        if not name.startswith("__") and "values" not in vars(self):
+            super().__init__(2 * ndtr(SCORES) - 1)
+        return object.__getattribute__(self, name)
+
     def from_normal(self, scores: Array) -> Array:
         return np.sqrt(3) * (2 * ndtr(scores) - 1)
 
@@ -162,4 +170,4 @@ class Discrete(Marginal):
 
 NORMAL = _Normal(SCORES)
 #: Before scaling, on [-1, 1].
-UNIFORM = _Uniform(2 * ndtr(SCORES) - 1)
+UNIFORM = _Uniform()

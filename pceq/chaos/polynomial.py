@@ -3,13 +3,14 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from pceq.arrays import Array
 from pceq.chaos.marginals import Marginal
 from pceq.chaos.terms import STRIDE, distinct, stack
+from pceq.deferred import csr_array
 
 _CHUNK = 400_000  # numbers in a working array: about a cache's worth
 
@@ -21,8 +22,8 @@ def recurrences(marginals: Sequence[Marginal], degree: int) -> tuple[Array, Arra
     return table[:, 0], table[:, 1]
 
 
-def scatter(rows: Array, count: int) -> csr_array:
-    """The (count, len(rows)) matrix that adds each item into its row."""
+def scatter(rows: Array, count: int) -> Any:
+    """The sparse (count, len(rows)) matrix that adds each item into its row."""
     return csr_array((np.ones(len(rows)), (rows, np.arange(len(rows)))), shape=(count, len(rows)))
 
 
@@ -187,7 +188,7 @@ class Polynomial:
         return gradient
 
     @cached_property
-    def _slot_sums(self) -> list[tuple[Array, csr_array]]:
+    def _slot_sums(self) -> list[tuple[Array, Any]]:
         filled = [np.flatnonzero(column) for column in self.basis.degrees.T]
         count = len(self.basis.a)
         return [(rows, scatter(self.basis.variables[rows, s], count)) for s, rows in enumerate(filled)]

@@ -4,13 +4,14 @@ If ψ[k] = Σ T[k, j] φ[j] in each variable, a term spreads over the terms belo
 """
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from pceq.arrays import Array
 from pceq.chaos.polynomial import Basis, scatter
 from pceq.chaos.terms import STRIDE, below, distinct, encode
+from pceq.deferred import csr_array
 
 
 def transfer(old: Basis, new: tuple[Array, Array], offset: Array, ratio: Array) -> Array:
@@ -56,7 +57,7 @@ class Rebasing:
         return self._sum @ (self._factors(table).prod(axis=-1)[:, None] * self._source)
 
     @cached_property
-    def _spread(self) -> csr_array:
+    def _spread(self) -> Any:
         pairs, outputs = self._source.shape
         rows = self._target[:, None] * outputs + np.arange(outputs)
         where = (rows.ravel(), np.repeat(np.arange(pairs), outputs))

@@ -1,10 +1,10 @@
 """Coefficients by least squares at arbitrary points, with leave-one-out residuals."""
 
 import numpy as np
-from scipy.linalg import qr, solve_triangular
 
 from pceq.arrays import Array
 from pceq.chaos.polynomial import Basis, Polynomial
+from pceq.deferred import qr, solve_triangular
 
 
 def least_squares(basis: Basis, points: Array, values: Array) -> tuple[Polynomial, Array]:

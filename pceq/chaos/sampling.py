@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator
 from itertools import count as count_from
 
 import numpy as np
-from scipy.special import ndtri
 
 from pceq.arrays import Array
+from pceq.deferred import ndtri
 
 RULES = ("random", "latin", "sobol", "number-theoretic")
 _SOBOL_DIMENSIONS = 21201

@@ -5,13 +5,13 @@ and dividing by the number that a sample is in, has a bounded relative error how
 (Owen, Maximov and Chertkov).
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.special import log_ndtr, ndtr, ndtri_exp
 
 from pceq.arrays import Array
+from pceq.deferred import csr_array, log_ndtr, ndtri_exp
 from pceq.quality.indices import ratio
 from pceq.quality.rejects import Limits, Rejects, around, counted, normalised
 
@@ -49,7 +49,9 @@ class GaussianYield:
         return self._sample + move[:, None] * self._correlation[response]
 
     def rejects(self) -> Rejects:
-        chances, size = ndtr(-self._index), len(self._std)
+        # By the standard library, so that a stack loads no SciPy.
+        chances = np.array([math.erfc(index / math.sqrt(2)) / 2 for index in self._index])
+        size = len(self._std)
         rates = np.bincount(self._response, chances, size)
         exact, bound = np.column_stack([rates, rates]), float(rates.sum())
         if np.count_nonzero(rates) <= 1 or rates.max() >= 1:

@@ -1,9 +1,9 @@
 """Capability indices from a mean and a σ, on arrays. A missing limit is infinite; σ = 0 gives ±inf."""
 
 import numpy as np
-from scipy.special import betaincinv
 
 from pceq.arrays import Array
+from pceq.deferred import betaincinv
 
 
 def ratio(margin: Array, spread: Array) -> Array:

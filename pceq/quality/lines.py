@@ -12,9 +12,9 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy.special import chdtrc, chdtri, gammaln, log_ndtr, logsumexp
 
 from pceq.arrays import Array
+from pceq.deferred import chdtrc, chdtri, gammaln, log_ndtr, logsumexp
 from pceq.quality.design_points import FAR, LimitState
 from pceq.quality.rejects import normalised
 

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from pceq.arrays import Array
+from pceq.deferred import ndtr, ndtri
 from pceq.quality.indices import binomial_interval
 
 

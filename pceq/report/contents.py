@@ -1,45 +1,40 @@
 """The document for any result: its own parts, and those that all share."""
 
 import platform
-from collections.abc import Callable
+import sys
+from importlib import import_module
 from importlib.metadata import version
 from typing import Any
 
-from pceq.analysis.analyze import Analysis
-from pceq.analysis.kpc_result import KPCResult
 from pceq.analysis.validate import Validation
 from pceq.errors import InputError
-from pceq.quality.capability import Capabilities, Capability
-from pceq.report import analyses, capability, designs, tables
-from pceq.report.assembly import add_assembly
+from pceq.report import tables
 from pceq.report.document import Document
 from pceq.study.study import Study
-from pceq.synthesis.allocate import Allocation, AllocatorComparison
-from pceq.synthesis.compare import Ranking
-from pceq.synthesis.design import Design
-from pceq.synthesis.explore import Exploration
-from pceq.synthesis.front import Front
 
-_WRITERS: dict[type, Callable[[Any, Any], Document]] = {
-    KPCResult: analyses.of_kpc,
-    Analysis: analyses.of_analysis,
-    Validation: analyses.of_validation,
-    Ranking: analyses.of_ranking,
-    Capability: capability.of_capability,
-    Capabilities: capability.of_capabilities,
-    Design: designs.of_design,
-    Allocation: designs.of_allocation,
-    AllocatorComparison: designs.of_allocators,
-    Front: designs.of_front,
-    Exploration: designs.of_exploration,
+#: For each class of result, the module and function that write it. By name, so that only that one is loaded.
+_WRITERS = {
+    "KPCResult": ("analyses", "of_kpc"),
+    "Analysis": ("analyses", "of_analysis"),
+    "Validation": ("analyses", "of_validation"),
+    "Ranking": ("analyses", "of_ranking"),
+    "Capability": ("capability", "of_capability"),
+    "Capabilities": ("capability", "of_capabilities"),
+    "Design": ("designs", "of_design"),
+    "Allocation": ("designs", "of_allocation"),
+    "AllocatorComparison": ("designs", "of_allocators"),
+    "Front": ("designs", "of_front"),
+    "Exploration": ("designs", "of_exploration"),
 }
 
 
 def document(result: Any, check: Validation | None = None) -> Document:
     """`check` is a Monte Carlo check of the result's study, or of its chosen design."""
-    if type(result) not in _WRITERS:
-        raise InputError(f"result: a {type(result).__name__} is not one; pass what a pceq function returned")
-    made = _WRITERS[type(result)](result, check)
+    kind = type(result)
+    if kind.__name__ not in _WRITERS or not kind.__module__.startswith("pceq."):
+        raise InputError(f"result: a {kind.__name__} is not one; pass what a pceq function returned")
+    module, writer = _WRITERS[kind.__name__]
+    made: Document = getattr(import_module(f"pceq.report.{module}"), writer)(result, check)
     if check is not None and check is not result:
         made.verdict.append(check.verdict)
         made.tone = made.tone if check.passed else "bad"
@@ -50,7 +45,10 @@ def document(result: Any, check: Validation | None = None) -> Document:
             f"{study.name}: {made.title}" if study.name else made.title.capitalize(),
             study.notes,
         )
-        add_assembly(made, (getattr(result, "chosen", None) or result).study)
+        if "pceq.models.assembly" in sys.modules:  # slow to load; if it is not loaded, this is no assembly
+            from pceq.report.assembly import add_assembly
+
+            add_assembly(made, (getattr(result, "chosen", None) or result).study)
         made.parts += tables.inputs(result.today.study if getattr(result, "today", None) else study)
         made.facts |= {"study": study.path.name} if study.path else {}
     made.warnings = list(

@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from pceq.analysis.kpc_result import KPCResult
 from pceq.arrays import Array
+from pceq.deferred import ndtr, ndtri
 from pceq.report.document import printable
 from pceq.synthesis.design import Design
 

@@ -6,9 +6,9 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
 
 from pceq.chaos.marginals import NORMAL, UNIFORM, Discrete, Marginal
+from pceq.deferred import ndtr
 from pceq.errors import InputError
 
 #: For these the tolerance band is the support.

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import lapack
 
 from pceq.arrays import Array
 
@@ -13,6 +12,8 @@ _JITTER = 1e-13
 
 def inverted(covariance: Array) -> tuple[Array, float]:
     """The inverse of a covariance matrix, and the log of its determinant."""
+    from scipy.linalg import lapack
+
     size, jitter = len(covariance), _JITTER * covariance.diagonal().max()
     while True:
         factor, failed = lapack.dpotrf(covariance + jitter * np.eye(size), lower=True, overwrite_a=True)

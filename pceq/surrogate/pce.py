@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import block_diag
-from scipy.special import factorial
 
 from pceq.arrays import Array
 from pceq.chaos.expansion import Expansion
@@ -13,6 +11,7 @@ from pceq.chaos.marginals import Marginal
 from pceq.chaos.polynomial import Basis, Polynomial, recurrences
 from pceq.chaos.rebase import Rebasing, transfer
 from pceq.chaos.terms import STRIDE, count_total_degree, distinct, encode, stack, total_degree
+from pceq.deferred import block_diag, factorial
 from pceq.study.inputs import Inputs
 from pceq.surrogate.likelihood import deviance, inverted, minimised
 

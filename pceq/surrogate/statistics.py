@@ -4,9 +4,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from statistics import NormalDist
 
 import numpy as np
-from scipy.special import ndtri
 
 from pceq.arrays import Array
 from pceq.chaos.polynomial import Polynomial
@@ -88,7 +88,8 @@ class Statistics(ABC):
 
     def quantiles(self, column: int, probabilities: Array) -> Array:
         if self.gaussian:
-            return self.moments[0][column] + self.moments[1][column] * ndtri(probabilities)
+            scores = np.vectorize(NormalDist().inv_cdf)(probabilities)  # so that a stack loads no SciPy
+            return self.moments[0][column] + self.moments[1][column] * scores
         return np.quantile(self.sample[:, column], probabilities, method="hazen")
 
 

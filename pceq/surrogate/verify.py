@@ -4,9 +4,9 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtr, ndtri, stdtrit
 
 from pceq.arrays import Array
+from pceq.deferred import ndtr, ndtri, stdtrit
 from pceq.quality.design_points import FAR
 from pceq.quality.rejects import Rejects, widened
 from pceq.quality.tails import Tails

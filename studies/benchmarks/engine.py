@@ -94,14 +94,6 @@ def main():
     row("pceq", seconds, 1, np.std(values[:, 0] - model(x)))
     row("OpenTURNS", other, other / seconds, np.std(np.asarray(others)[:, 0] - model(x)))
 
-    commands = {"pceq --help": ["-m", "pceq", "--help"], "import scipy.stats": ["-c", "import scipy.stats"]}
-    table("start-up", "seconds")
-    for name, words in commands.items():
-        row(
-            f"`{name}`",
-            timed(lambda words=words: subprocess.run([sys.executable, *words], capture_output=True), 5)[1],
-        )
-
 
 if __name__ == "__main__":
     if len(sys.argv) > 1:

@@ -1,6 +1,7 @@
 """The default method: improve a surrogate until check runs agree, and say why if they never do."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,11 +11,13 @@ from pceq.analysis.methods.monte_carlo import LEAST_SAMPLE, sample_until
 from pceq.errors import InputError
 from pceq.study.numbers import number, whole
 from pceq.study.study import Study
-from pceq.surrogate.fit import Fit, least_runs
 from pceq.surrogate.job import Job
 from pceq.surrogate.statistics import SurrogateStatistics
 from pceq.surrogate.thresholds import Thresholds
 from pceq.surrogate.verify import Evidence, Site
+
+if TYPE_CHECKING:
+    from pceq.surrogate.fit import Fit
 
 #: About the most that sampling a vectorised model in place of a surrogate takes, for one analysis.
 DIRECT_RUNS = 2_000_000
@@ -70,6 +73,8 @@ class Adaptive(Method):
         count = len(study.inputs)
         if study.adapter and study.adapter.linear_in(set(study.inputs.varying)):
             return count + 1, count + 1
+        from pceq.surrogate.fit import least_runs
+
         return least_runs(study.inputs), DIRECT_RUNS if self.samples_freely(study) else self.budget(study)
 
     def check_budget(self, budget: int, least: int, variables: int) -> None:
@@ -81,6 +86,8 @@ class Adaptive(Method):
     def estimate(self, job: Job) -> Estimate:
         if job.linear:
             return Estimate.of(job, linearise(job), True, error=0.0)
+        from pceq.surrogate.fit import Fit, least_runs  # slow to load, and a stack needs no fit
+
         budget = self.budget(job.study)
         self.check_budget(budget, least_runs(job.inputs), len(job.inputs))
         fit = Fit(job, self.thresholds, budget, cheap=self.samples_freely(job.study)).from_grid()
@@ -103,7 +110,7 @@ class Adaptive(Method):
         return Estimate(sampled, error <= self.accuracy and not job.failures, (warning,), error)
 
 
-def explain(fit: Fit, evidence: Evidence) -> list[str]:
+def explain(fit: "Fit", evidence: Evidence) -> list[str]:
     """The warnings that a fit calls for: what its checks saw, and what would help."""
     names, warnings = fit.job.quantities.names, list[str]()
     if failed := fit.checks.far_failures:

@@ -3,12 +3,12 @@
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
-from scipy.special import stdtrit
 
 from pceq.analysis.methods.base import Estimate, Method
 from pceq.analysis.methods.regression import best_fit
 from pceq.arrays import Array
 from pceq.chaos.sampling import RULES, scores
+from pceq.deferred import stdtrit
 from pceq.errors import InputError, suggest
 from pceq.study.numbers import number, whole
 from pceq.study.study import Study
