@@ -1,6 +1,6 @@
 """Writes everything about a result into one folder."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from pceq.files.inputs import files_read
 from pceq.report.contents import document
 from pceq.report.designs import front_rows
 from pceq.report.page import page, render
+from pceq.study.title_block import checked_title_block
 from pceq.synthesis.allocate import Allocation
 from pceq.synthesis.explore import Exploration
 from pceq.synthesis.front import Front
@@ -46,6 +47,7 @@ def write_report(
     *,
     validation: Validation | None = None,
     inputs: Iterable[str | Path] = (),
+    title_block: Mapping[str, Any] | None = None,
 ) -> Path:
     """Write report.html, result.json, tables.xlsx, the plots and, for a front, front.csv. Returns the page.
 
@@ -61,6 +63,8 @@ def write_report(
         A Monte Carlo check of the study, or of the chosen design's, to show with it.
     inputs
         Files never to overwrite or remove, beside the study's own.
+    title_block
+        Text by the keys part, drawing, revision, author and date. Each replaces the study's.
 
     Examples
     --------
@@ -69,7 +73,10 @@ def write_report(
     'report.html'
     """
     made, folder = document(result, validation), Path(folder)
-    source = getattr(getattr(result, "study", None), "path", None)
+    study = getattr(result, "study", None)
+    source = study.path if study else None
+    given = checked_title_block({} if title_block is None else title_block)
+    made.title_block = checked_title_block({**(study.title_block if study else {}), **given})
     kept = [*map(Path, inputs), *(files_read(source) if source else ())]
     if validation is None and isinstance(result, Analysis | Front | Allocation):
         made.facts["Monte Carlo check"] = "not run; ask for it with --validate SAMPLES"

@@ -117,7 +117,10 @@ def present(result: Any, output: Output, check: Any = None) -> None:
         say(f"warning: {warning}", "yellow")
     if output.out:
         inputs = output.inputs if isinstance(output, Guarded) else ()
-        say(f"Report: {pceq.write_report(result, output.out, validation=check, inputs=inputs)}")
+        page = pceq.write_report(
+            result, output.out, validation=check, inputs=inputs, title_block=output.title_block
+        )
+        say(f"Report: {page}")
 
 
 def present_plan(study: Any, runs: tuple[int, int], output: Output) -> None:

@@ -149,12 +149,24 @@ class Running:
     no_recheck: Annotated[bool, _runs("Trust stored runs without running one again.", "--no-recheck")] = False
 
 
+_title = _panel("The report's title block (these replace the study's)")
+
+
 @dataclass(frozen=True)
 class Output:
     json: Annotated[bool, _output("Print the result as JSON.", "--json")] = False
     out: Annotated[
         Path | None, _output("Write the report, tables and plots into this folder.", metavar="DIR")
     ] = None
+    part: Annotated[str | None, _title("The part's name or number.")] = None
+    drawing: Annotated[str | None, _title("The drawing's number.")] = None
+    revision: Annotated[str | None, _title("The drawing's revision.")] = None
+    author: Annotated[str | None, _title("Who answers for the report.")] = None
+    date: Annotated[str | None, _title("As you want it printed.")] = None
+
+    @property
+    def title_block(self) -> dict[str, str | None]:
+        return {key: getattr(self, key) for key in ("part", "drawing", "revision", "author", "date")}
 
 
 @dataclass(frozen=True)

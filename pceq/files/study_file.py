@@ -66,6 +66,7 @@ class _ParameterTable(TableOptions):
 class _Study(Section):
     version: int = VERSION
     name: str = ""
+    title_block: dict[str, Any] = Field(default_factory=dict)
     model: dict[str, Any] | None = None
     table: _ParameterTable | None = None
     parameters: dict[str, Any] = Field(default_factory=dict)
@@ -206,6 +207,7 @@ def _study(
         objectives=[Objective(name, **vars(table)) for name, table in given.objectives.items()],
         constraints=[Constraint(name, **vars(table)) for name, table in given.constraints.items()],
         name=given.name or path.stem,
+        title_block=given.title_block,
         path=path.absolute(),
         notes=notes,
     )

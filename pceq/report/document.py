@@ -64,6 +64,7 @@ class Document:
     #: How the input was read, and what it takes to repeat the result.
     notes: Sequence[str] = ()
     facts: dict[str, str] = field(default_factory=dict)
+    title_block: dict[str, str] = field(default_factory=dict)
 
     @property
     def tables(self) -> list[Table]:

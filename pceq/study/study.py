@@ -14,6 +14,7 @@ from pceq.study.inputs import Inputs
 from pceq.study.numbers import number
 from pceq.study.parameter import Parameter
 from pceq.study.requirements import KPC, Constraint, Goal, Objective, Response
+from pceq.study.title_block import checked_title_block
 
 MAX_PARAMETERS = 20_000
 
@@ -39,6 +40,8 @@ class Study:
         Means that a search weighs beside the cost, and means that it keeps within bounds.
     name
         The title of reports.
+    title_block
+        Text for the head of a report, by the keys part, drawing, revision, author and date.
     path, notes
         The file that it was read from, and how that was read. `pceq.load` sets them.
 
@@ -63,6 +66,7 @@ class Study:
     objectives: Sequence[Objective] = ()
     constraints: Sequence[Constraint] = ()
     name: str = ""
+    title_block: Mapping[str, Any] = field(default_factory=dict, compare=False)
     #: The file that it was read from, and how that was read.
     path: Path | None = field(default=None, compare=False)
     notes: Sequence[str] = field(default=(), compare=False)
@@ -78,6 +82,7 @@ class Study:
                 raise InputError(f"{key}: there is none; add at least one")
         if len(self.parameters) > MAX_PARAMETERS:
             raise InputError(f"parameters: more than {MAX_PARAMETERS:,}; merge some, or split the study")
+        object.__setattr__(self, "title_block", checked_title_block(self.title_block))
         self._check_responses()
         self._check_goal()
         self._check_correlations()
