@@ -112,7 +112,7 @@ def present(result: Any, output: Output, check: Any = None) -> None:
         if check is not None:
             say(check.verdict)
     else:
-        show(document(result, check), Console())
+        show(document(result, check), Console(), whole=output.all, rest="with --all")
     for warning in dict.fromkeys([*result.warnings, *(check.warnings if check else ())]):
         say(f"warning: {warning}", "yellow")
     if output.out:

@@ -155,6 +155,7 @@ _title = _panel("The report's title block (these replace the study's)")
 @dataclass(frozen=True)
 class Output:
     json: Annotated[bool, _output("Print the result as JSON.", "--json")] = False
+    all: Annotated[bool, _output("Print every table whole, such as a front's every design.", "--all")] = False
     out: Annotated[
         Path | None, _output("Write the report, tables and plots into this folder.", metavar="DIR")
     ] = None

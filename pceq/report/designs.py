@@ -58,6 +58,11 @@ def _measure(design: Design) -> Any:
     return _yield(design) if design.quality == design.joint_yield else yield_of(design.quality)
 
 
+def _rejects(design: Design) -> float:
+    """In ppm, where the yield has rounded to 1."""
+    return sum(kpc.ppm or 0.0 for kpc in design.kpcs.values())
+
+
 def _yield(design: Design) -> Any:
     return resolved_yield(design.joint_yield, design.joint_yield_interval)
 
@@ -128,6 +133,16 @@ def front_rows(result: Front) -> list[list[Any]]:
     return rows
 
 
+def _nearest_to_goal(result: Front) -> int | None:
+    """The chosen design, or else the best that the goal's cost allows; None with no goal."""
+    goal, designs = result.study.goal or Goal(), result.designs
+    if result.chosen:
+        return designs.index(result.chosen)
+    if goal.max_cost is not None:
+        return max(sum(design.cost <= goal.max_cost for design in designs) - 1, 0)
+    return None if goal == Goal() else len(designs) - 1
+
+
 def of_front(result: Front, check: Validation | None) -> Document:
     chosen, designs, goal = result.chosen, result.designs, result.study.goal
     made = Document(
@@ -150,7 +165,7 @@ def of_front(result: Front, check: Validation | None) -> Document:
                 d.cost or None,
                 None if result.measure == "joint_yield" else _measure(d),
                 _yield(d),
-                None if d.joint_yield is None else ppm(1e6 * (1 - d.joint_yield)),
+                None if d.joint_yield is None else ppm(1e6 * (1 - d.joint_yield) or _rejects(d)),
             ),
             *(d.objectives[name] for name in objectives),
             ", ".join(["chosen"] * (d is chosen) + ["unchecked"] * (not d.converged)),
@@ -181,6 +196,7 @@ def of_front(result: Front, check: Validation | None) -> Document:
             ["design", "cost", label, "yield", "ppm", *objectives, ""],
             rows,
             marked=designs.index(chosen) if chosen else None,
+            focus=_nearest_to_goal(result),
         ),
     ]
     if result.checked:

@@ -3,7 +3,7 @@
 import math
 import unicodedata
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
@@ -31,6 +31,7 @@ class Table:
     note: str = ""
     brief: int | None = None
     marked: int | None = None
+    focus: int | None = None  # the terminal shows only the rows around this one
 
     def trimmed(self) -> "Table":
         """Without the columns that are empty."""
@@ -38,7 +39,7 @@ class Table:
             k for k in range(len(self.header)) if not k or any(row[k] not in (None, "") for row in self.rows)
         ]
         rows = [[row[k] for k in kept] for row in self.rows]
-        return Table(self.title, [self.header[k] for k in kept], rows, self.note, self.brief, self.marked)
+        return replace(self, header=[self.header[k] for k in kept], rows=rows)
 
     def is_text(self, column: int) -> bool:
         return not any(isinstance(row[column], int | float) for row in self.rows)

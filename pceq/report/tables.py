@@ -214,7 +214,7 @@ def tolerances(design: Design, today: Design | None, title: str) -> Table:
                         design.processes.get(p.name),
                         old[2] or None if old else None,
                         design.costs[p.name] or None,
-                        savings.get(p.name),
+                        savings.get(p.name) if design.cost else None,
                     ),
                 ]
             )

@@ -11,34 +11,49 @@ from rich.text import Text
 from pceq.report.document import Document, Table, printable, shown
 
 _TONES = {"good": "bold green", "bad": "bold red", "plain": "bold"}
+_NEAR = 3  # rows on each side of a table's focus
 
 
-def show(document: Document, console: Console) -> None:
-    """The tables, then the verdict, where the eye ends up. As Text, none of it is markup."""
+def show(
+    document: Document, console: Console, *, whole: bool = False, rest: str = "in the full report"
+) -> None:
+    """The verdict, then the tables that support it. As Text, none of it is markup.
+
+    `whole` shows every row of every table; otherwise `rest` says where the others are.
+    """
     console.print(Text(printable(document.title), "bold underline"))
-    for table in document.tables:
-        if table.brief != 0:
-            _show_table(table, console)
-    console.print()
+    if document.verdict:
+        console.print()
     for number, sentence in enumerate(document.verdict):
         console.print(
             Text(printable(sentence), "" if number else _TONES[document.tone]),
             soft_wrap=not console.is_terminal,
         )
+    for table in document.tables:
+        if numbers := range(len(table.rows)) if whole else _brief(table):
+            _show_table(table, numbers, console, rest)
     if runs := document.facts.get("model runs"):
-        console.print(Text(f"Model runs: {runs}.", "dim"))
+        console.print(Text(f"\nModel runs: {runs}.", "dim"))
 
 
-def _show_table(table: Table, console: Console) -> None:
+def _brief(table: Table) -> range:
+    numbers = range(len(table.rows))
+    if table.focus is None or len(numbers) <= 2 * _NEAR + 2:  # one row is shorter than the note of it
+        return numbers[: table.brief]
+    first = max(min(table.focus - _NEAR, len(numbers) - 2 * _NEAR - 1), 0)
+    return numbers[first : first + 2 * _NEAR + 1]
+
+
+def _show_table(table: Table, numbers: range, console: Console, rest: str) -> None:
     drawn = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    rows, least = table.rows[: table.brief], 0
+    rows, least = [table.rows[number] for number in numbers], 0
     for column, label in enumerate(table.header):
         words = " ".join(shown(cell) for cell in [label, *(row[column] for row in rows)]).split()
         width = min(max(map(cell_len, words), default=1), 40)
         justify: Any = "left" if table.is_text(column) else "right"
         drawn.add_column(Text(printable(label)), justify=justify, overflow="fold", min_width=width)
         least += width + 3
-    for number, row in enumerate(rows):
+    for number, row in zip(numbers, rows, strict=True):
         drawn.add_row(*(Text(shown(cell)) for cell in row), style="bold" if number == table.marked else "")
     console.print()
     console.print(Text(printable(table.title), "bold"))
@@ -46,6 +61,8 @@ def _show_table(table: Table, console: Console) -> None:
     width, console.width = console.width, max(console.width, least) if console.is_terminal else 1000
     console.print(drawn, crop=False)
     console.width = width
-    hidden = f"{len(table.rows) - len(rows):,} more in the full report. " * (len(rows) < len(table.rows))
+    hidden = f"{len(table.rows) - len(rows):,} more {rest}. " * (len(rows) < len(table.rows))
     if hidden or table.note:
-        console.print(Text(hidden + printable(table.note), "dim"))
+        console.print(
+            Text((hidden + printable(table.note)).strip(), "dim"), soft_wrap=not console.is_terminal
+        )
