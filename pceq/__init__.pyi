@@ -10,6 +10,7 @@ from pceq.analysis.methods.linear import RSS as RSS
 from pceq.analysis.methods.monte_carlo import MonteCarlo as MonteCarlo
 from pceq.analysis.methods.regression import Regression as Regression
 from pceq.analysis.methods.worst_case import WorstCase as WorstCase
+from pceq.analysis.propagate import propagate as propagate
 from pceq.analysis.validate import Validation as Validation
 from pceq.analysis.validate import validate as validate
 from pceq.chaos.expansion import Expansion as Expansion
@@ -19,6 +20,7 @@ from pceq.files.study_file import load as load
 from pceq.output import write_report as write_report
 from pceq.quality.capability import capability as capability
 from pceq.study.costs import Process as Process
+from pceq.study.curve import Curve as Curve
 from pceq.study.parameter import Parameter as Parameter
 from pceq.study.requirements import KPC as KPC
 from pceq.study.requirements import Constraint as Constraint

@@ -9,6 +9,7 @@ import numpy as np
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from pandas import DataFrame
 
 
 class Record:
@@ -39,6 +40,12 @@ class Result(Record):
         from pceq.report.display import draw
 
         return draw(self, ax)
+
+    def to_pandas(self) -> "DataFrame":
+        """Its main table. It needs pandas, which pceq does not install."""
+        from pceq.report.frames import to_pandas
+
+        return to_pandas(self)
 
 
 def plain(value: Any) -> Any:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Unpack
 
-from pceq.analysis.kpc_result import Estimated, KPCResult, unresolved
+from pceq.analysis.kpc_result import Estimated, unresolved
 from pceq.analysis.measures import Figures, Measure, measures_of, not_confirmed, supported
 from pceq.analysis.methods.adaptive import Adaptive
 from pceq.analysis.methods.base import Estimate, Method
@@ -32,7 +32,7 @@ class Analysis(Estimated):
     """
 
     keys = (
-        *("kpcs", "joint_yield", "joint_yield_interval", "covariance", "method", "seed"),
+        *("kpcs", "curves", "joint_yield", "joint_yield_interval", "covariance", "method", "seed"),
         *("model_runs", "reused_runs", "rechecked_runs", "failed_runs"),
         *("converged", "error", "meets_goal", "reason", "warnings"),
     )
@@ -47,15 +47,15 @@ class Analysis(Estimated):
         self._linear = bool(job.study.adapter and job.linear)
         self.failed_runs = list({str(run.point): run for run in job.failures}.values())
         self.converged, self.error = estimate.converged and not self.failed_runs, estimate.error
-        self.kpcs = {
-            kpc.name: KPCResult(kpc, c, self, estimate.worst_case) for c, kpc in enumerate(job.study.kpcs)
-        }
+        self._watch(job.study, estimate.worst_case)
         self.warnings = [*study_warnings(job.study), *estimate.warnings, *self._notices]
         still = [name for name, kpc in self.kpcs.items() if not kpc.std]
+        still += [name for name, curve in self.curves.items() if not curve.std.any()]
         self.converged &= not self._blind.any()
         if still and job.spent and not job.linear:
             self.warnings.append(
-                f"{', '.join(still[:10])} did not vary in {job.spent:,} runs, so no capability can be told; "
+                f"{', '.join(still[:10])} did not vary in {sum(job.counts):,} runs, "
+                + "so no capability can be told; "
                 + (
                     "use the adaptive method, which looks further"
                     if self._blind.any()
@@ -70,7 +70,7 @@ class Analysis(Estimated):
         goal = self.study.goal or Goal()
         if not self._statistics.limits.exist.any():
             goal = Goal(max_std=goal.max_std)
-        return measures_of(self.study.kpcs, goal) if goal.asks_quality else []
+        return measures_of(self.study.watched, goal) if goal.asks_quality else []
 
     @property
     def meets_goal(self) -> bool | None:
@@ -81,7 +81,7 @@ class Analysis(Estimated):
     def reason(self) -> str | None:
         """Where the goal is neither met nor missed for sure: the interval, and the runs to settle it."""
         runs = self.model_runs + self.reused_runs
-        return not_confirmed(self._measures, self._figures, list(self.kpcs), runs)
+        return not_confirmed(self._measures, self._figures, [kpc.name for kpc in self._watched], runs)
 
     def what_if(
         self,
@@ -199,7 +199,7 @@ def _judged(job: Job, method: Method, estimate: Estimate) -> Estimate:
     if not statistics.gaussian and (estimate.converged or not sampled):
         thresholds = Thresholds(accuracy=Thresholds.accuracy if sampled else accuracy)
         figures = Figures(statistics, estimate.evidence, estimate.error)
-        if rates := unresolved(figures, thresholds, [kpc.name for kpc in job.study.kpcs]):
+        if rates := unresolved(figures, thresholds, [kpc.name for kpc in job.study.watched]):
             doubts += [
                 f"{rates}; {'take more samples' if sampled else 'read the interval'}"
             ] * estimate.converged

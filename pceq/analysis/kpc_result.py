@@ -5,11 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
+from pceq.analysis.curve_result import CurveResult
 from pceq.analysis.measures import Figures
 from pceq.arrays import Array
 from pceq.errors import InputError
 from pceq.quality import indices
 from pceq.result import Result
+from pceq.study.curve import CurveColumn, Point
 from pceq.study.requirements import KPC
 from pceq.study.study import Study
 from pceq.surrogate.statistics import Statistics, SurrogateStatistics
@@ -202,6 +204,29 @@ class Estimated(Result):
     @property
     def study(self) -> Study:
         raise NotImplementedError
+
+    def _watch(self, study: Study, worst_case: Array | None = None) -> None:
+        """Set `kpcs` and `curves`, by name."""
+        self._watched, self.kpcs, self.curves = (
+            study.watched,
+            dict[str, KPCResult](),
+            dict[str, CurveResult](),
+        )
+        for column, kpc in enumerate(study.watched):
+            if not isinstance(kpc, CurveColumn):
+                self.kpcs[kpc.name] = KPCResult(kpc, column, self, worst_case)
+            elif isinstance(kpc, Point) and (name := kpc.goal_names[0]) not in self.curves:
+                self.curves[name] = CurveResult(name, kpc.curve, column, self, worst_case)
+
+    @cached_property
+    def _with_curves(self) -> dict[str, KPCResult]:
+        """`kpcs`, and under each curve's name the moments and indices of its weakest point."""
+        found = dict(self.kpcs)
+        for name, curve in self.curves.items():
+            column = curve._columns.start + curve._weakest
+            found[name] = KPCResult(self._watched[column], column, self)
+            found[name].name = f"{name} at {curve._position(curve._weakest)}"
+        return found
 
     @property
     def _statistics(self) -> Statistics:

@@ -93,8 +93,12 @@ class Measure(ABC):
 
 def _by_kpc(kpcs: Sequence[KPC], level: Level) -> dict[int, float]:
     if isinstance(level, Mapping):
-        return {column: level[kpc.name] for column, kpc in enumerate(kpcs) if kpc.name in level}
+        return {column: own for column, kpc in enumerate(kpcs) if (own := kpc.level_in(level))}
     return dict.fromkeys(range(len(kpcs)), level or 1.0)
+
+
+def _with_indices(kpcs: Sequence[KPC], level: Level) -> dict[int, float]:
+    return {column: own for column, own in _by_kpc(kpcs, level).items() if kpcs[column].has_indices}
 
 
 class Capability(Measure):
@@ -102,7 +106,7 @@ class Capability(Measure):
 
     def __init__(self, kpcs: Sequence[KPC], centred: bool, goal: Level) -> None:
         rows = []  # column, goal, limit, sign, weight of the distance from the target, target
-        for column, level in _by_kpc(kpcs, goal).items():
+        for column, level in _with_indices(kpcs, goal).items():
             if centred and (kpc := kpcs[column]).lsl is not None and kpc.usl is not None:
                 rows.append((column, level, (kpc.usl - kpc.lsl) / 2, 0, 1, kpc.target or 0.0))
             else:
@@ -137,7 +141,7 @@ class Spread(Measure):
     key, label, goal = "std_ratio", "allowed σ / σ", 1.0
 
     def __init__(self, kpcs: Sequence[KPC], allowed: Level) -> None:
-        table = _by_kpc(kpcs, allowed)
+        table = _with_indices(kpcs, allowed)
         self.columns, self._allowed = np.array(list(table)), np.array(list(table.values()))
 
     def values(self, mean: Array, std: Array) -> Array:
@@ -174,7 +178,7 @@ class Yield(Measure):
         table = {
             c: ndtri(level)
             for c, level in _by_kpc(kpcs, goal or 0.5).items()
-            if np.isfinite(kpcs[c].limits).any()
+            if np.isfinite(kpcs[c].limits).any() and kpcs[c].counts_rejects
         }
         self.columns, levels = np.array(list(table)), np.array(list(table.values()))
         self._low, self._high = np.array([kpcs[column].limits for column in self.columns]).T
@@ -218,7 +222,8 @@ def leading(shares: Array) -> list[int]:
 
 def measures_of(kpcs: Sequence[KPC], goal: Goal | None, *, by_yield: bool = False) -> list[Measure]:
     """What the goal asks of the KPCs, the leading measure first. With no such part: Cpm, or the yield."""
-    goal, limited = goal or Goal(), [kpc.name for kpc in kpcs if np.isfinite(kpc.limits).any()]
+    goal = goal or Goal()
+    limited = {name for kpc in kpcs if (kpc.lsl, kpc.usl) != (None, None) for name in kpc.goal_names}
     if not limited and (goal.min_yield or goal.min_cpm or goal.min_cpk or not goal.max_std):
         raise InputError(
             "kpcs: none has a limit, so there is no quality to buy; add lsl or usl (--lsl, --usl), or max_std"

@@ -6,7 +6,7 @@ from typing import Unpack
 import numpy as np
 
 from pceq.analysis.analyze import Analysis, run_method
-from pceq.analysis.kpc_result import Estimated
+from pceq.analysis.kpc_result import Estimated, KPCResult
 from pceq.analysis.methods.base import Estimate, Method
 from pceq.analysis.methods.monte_carlo import MonteCarlo
 from pceq.arrays import Array
@@ -42,11 +42,25 @@ class KPCComparison:
     ppm: Comparison | None
 
 
+@dataclass(frozen=True)
+class CurveComparison:
+    """The mean and σ at every point are compared. These are the worst, which lie at `mean_at` and `std_at`.
+
+    `ppm` is that of leaving the corridor anywhere.
+    """
+
+    mean: Comparison
+    std: Comparison
+    ppm: Comparison | None
+    mean_at: float
+    std_at: float
+
+
 class Validation(Result):
     """`estimate` and `monte_carlo` are both analyses, each with the runs that it took."""
 
     keys = (
-        *("passed", "verdict", "kpcs", "joint_yield", "estimate", "monte_carlo"),
+        *("passed", "verdict", "kpcs", "curves", "joint_yield", "estimate", "monte_carlo"),
         *("model_runs", "reused_runs", "rechecked_runs", "warnings"),
     )
 
@@ -58,10 +72,11 @@ class Validation(Result):
         self.rechecked_runs = monte_carlo.rechecked_runs
         judge = _Judge(estimate, monte_carlo, tolerance)
         self.kpcs = {name: judge.kpc(column, name) for column, name in enumerate(estimate.kpcs)}
+        self.curves = {name: judge.curve(name) for name in estimate.curves}
         self.joint_yield = judge.joint_yield()
         faults = [
             f"the {label} of {name}"
-            for name, kpc in self.kpcs.items()
+            for name, kpc in (self.kpcs | self.curves).items()
             for label, part in (("mean", kpc.mean), ("σ", kpc.std), ("ppm", kpc.ppm))
             if part and not part.agrees
         ]
@@ -126,7 +141,7 @@ class _Judge:
         self.estimate, self.monte_carlo, self.tolerance = estimate, monte_carlo, tolerance
         self.ours, theirs = estimate._statistics, monte_carlo._statistics
         self.count = len(theirs.values) if isinstance(theirs, SampleStatistics) else 1
-        self.chance = _FALSE_ALARM / (5 * len(estimate.kpcs) + 1)
+        self.chance = _FALSE_ALARM / (5 * len(estimate.study.watched) + 1)
         self.usual, self.strict = stdtrit(max(len(theirs.sample) - 1, 1), [0.975, 1 - self.chance / 2])
         self.twins = None
         if isinstance(self.ours, SurrogateStatistics) and isinstance(theirs, SampleStatistics):
@@ -137,6 +152,27 @@ class _Judge:
 
     def kpc(self, column: int, name: str) -> KPCComparison:
         ours, theirs = self.estimate.kpcs[name], self.monte_carlo.kpcs[name]
+        mean, std = self._moments(column, ours, theirs)
+        return KPCComparison(mean, std, self._rate(column, ours.ppm, theirs.ppm, theirs.ppm_interval))
+
+    def curve(self, name: str) -> CurveComparison:
+        ours, theirs = self.estimate.curves[name], self.monte_carlo.curves[name]
+        watched, columns = self.estimate.study.watched, ours._columns
+        compared = [
+            self._moments(c, *(KPCResult(watched[c], c, side) for side in (self.estimate, self.monte_carlo)))
+            for c in range(columns.start, columns.stop)
+        ]
+        scale = np.maximum(np.maximum(ours.std, theirs.std), 1e-300)
+        mean, std = (
+            max(range(len(parts)), key=lambda k: (not parts[k].agrees, abs(parts[k].difference) / scale[k]))
+            for parts in zip(*compared, strict=True)
+        )
+        ppm = self._rate(
+            columns.start - 1, ours.corridor_ppm, theirs.corridor_ppm, theirs.corridor_ppm_interval
+        )
+        return CurveComparison(compared[mean][0], compared[std][1], ppm, *ours.axis[[mean, std]].tolist())
+
+    def _moments(self, column: int, ours: KPCResult, theirs: KPCResult) -> tuple[Comparison, Comparison]:
         count, scale = len(theirs.samples), max(ours.std, theirs.std)
         # A small sample hides a heavy tail, and with it the scatter of its own σ.
         kurtosis = max(ours.kurtosis or 1.0, theirs.kurtosis or 1.0)
@@ -153,12 +189,15 @@ class _Judge:
                 (ours.mean, ours.std), (theirs.mean, theirs.std), errors, agrees, strict=True
             )
         )
-        if ours.ppm is None or theirs.ppm is None or theirs.ppm_interval is None:
-            return KPCComparison(mean, std, None)
-        same = self._same_rate(self.ours.rejects.intervals[column], theirs.ppm / 1e6)
-        return KPCComparison(
-            mean, std, Comparison(ours.ppm, theirs.ppm, ours.ppm - theirs.ppm, theirs.ppm_interval, same)
-        )
+        return mean, std
+
+    def _rate(
+        self, column: int, ours: float | None, theirs: float | None, interval: tuple[float, float] | None
+    ) -> Comparison | None:
+        if ours is None or theirs is None or interval is None:
+            return None
+        same = self._same_rate(self.ours.rejects.intervals[column], theirs / 1e6)
+        return Comparison(ours, theirs, ours - theirs, interval, same)
 
     def _paired(self, ours: Array, theirs: Array, scale: float) -> Array:
         """The least error in the mean and in σ that the same points show. Their shared noise cancels."""

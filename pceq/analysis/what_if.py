@@ -20,6 +20,10 @@ def reused(estimate: Estimate, before: Study, study: Study, seed: int, linear: b
     own, surrogate = statistics.inputs, statistics.surrogate
     if any(isinstance(part, Direct) for part in surrogate.parts):
         return None
+    set_anyway = {name for values in study.conditions.values() for name in values}
+    pairs = zip(before.parameters, study.parameters, strict=True)
+    if any(old.nominal != new.nominal for old, new in pairs if old.name in set_anyway):
+        return None
     inputs = study.inputs_of(study.parameters, own.columns)
     # A constant is no variable of the surrogate, so it may neither move nor begin to vary.
     old, new = (np.delete(each.embed(each.mean[None])[0], own.columns) for each in (own, inputs))

@@ -67,7 +67,8 @@ def _with_goal(study: Any, wanted: dict[str, Any]) -> Any:
             study, kpcs=[replace(k, reject_cost=costs.get(k.name, k.reject_cost)) for k in study.kpcs]
         )
     for key in wanted.keys() - {"max_cost"}:
-        levels = _by_name(wanted[key], f"--{key.replace('_', '-')}", names)
+        each = dict.fromkeys(name for kpc in study.watched for name in kpc.goal_names[::-1])
+        levels = _by_name(wanted[key], f"--{key.replace('_', '-')}", each)
         plain = levels.keys() == {""}
         wanted[key] = levels[""] if plain else _table(levels, names if key == "max_std" else limited)
         if key == "min_yield" and "" in levels and not plain:

@@ -125,7 +125,8 @@ def present(result: Any, output: Output, check: Any = None) -> None:
 
 def present_plan(study: Any, runs: tuple[int, int], output: Output) -> None:
     """A dry run: the number of runs, and what an external solver would be given first."""
-    centre = {parameter.name: parameter.law.mean for parameter in study.parameters}
+    centre = {p.name: p.law.mean for p in study.parameters_in(next(iter(study.conditions), ""))}
+    runs = runs[0] * study.runs_per_assembly, runs[1] * study.runs_per_assembly
     decks = study.adapter.preview(centre) if hasattr(study.adapter, "preview") else {}
     if output.json:
         print(json.dumps({"min_runs": runs[0], "max_runs": runs[1], "decks": decks}, indent=1))

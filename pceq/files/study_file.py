@@ -18,6 +18,7 @@ from pceq.files.tables.stack import Stack, TableOptions, read_stack
 from pceq.files.text import read_text
 from pceq.models.base import Model
 from pceq.schema import Section, parse
+from pceq.study.curve import Curve
 from pceq.study.parameter import Parameter
 from pceq.study.requirements import KPC, Constraint, Goal, Objective
 from pceq.study.study import Study
@@ -39,6 +40,17 @@ class _KPC(_Response):
     loss_coefficient: Any = None
     reject_cost: Any = None
     unit: str = ""
+
+
+class _Curve(Section):
+    axis: Any
+    lsl: Any = None
+    usl: Any = None
+    target: Any = None
+    reject_cost: Any = None
+    unit: str = ""
+    axis_name: str = ""
+    axis_unit: str = ""
 
 
 class _Objective(_Response):
@@ -71,7 +83,8 @@ class _Study(Section):
     table: _ParameterTable | None = None
     parameters: dict[str, Any] = Field(default_factory=dict)
     correlations: dict[str, dict[str, Any]] = Field(default_factory=dict)
-    kpcs: dict[str, _KPC] = Field(default_factory=dict)
+    conditions: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    kpcs: dict[str, dict[str, Any]] = Field(default_factory=dict)
     objectives: dict[str, _Objective] = Field(default_factory=dict)
     constraints: dict[str, _Constraint] = Field(default_factory=dict)
     goal: _Goal | None = None
@@ -196,14 +209,17 @@ def _study(
     tables = {name: stack.parameters.get(name, {}) | x for name, x in changes.items() if isinstance(x, dict)}
     sections = {"parameters": tables, "kpcs": kpcs}
     notes += apply_overrides(
-        overrides, sections, {"parameters": PARAMETER_KEYS, "kpcs": tuple(_KPC.model_fields)}
+        overrides,
+        sections,
+        {"parameters": PARAMETER_KEYS, "kpcs": tuple(_KPC.model_fields | _Curve.model_fields)},
     )
     return Study(
         model,
         _parameters(stack, changes | tables, path.absolute().parent, notes),
-        [KPC(name, **vars(parse(_KPC, keys, f"kpcs.{name}"))) for name, keys in kpcs.items()],
+        [_kpc(name, keys) for name, keys in kpcs.items()],
         _sheets_goal(stack, kpcs) if given.goal is None else Goal(**vars(given.goal)),
         correlations={(a, b): value for a, row in given.correlations.items() for b, value in row.items()},
+        conditions=given.conditions,
         objectives=[Objective(name, **vars(table)) for name, table in given.objectives.items()],
         constraints=[Constraint(name, **vars(table)) for name, table in given.constraints.items()],
         name=given.name or path.stem,
@@ -213,10 +229,16 @@ def _study(
     )
 
 
+def _kpc(name: str, keys: dict[str, Any]) -> KPC | Curve:
+    if keys.keys() & _Curve.model_fields.keys() - _KPC.model_fields.keys():
+        return Curve(name, **vars(parse(_Curve, keys, f"kpcs.{name}")))
+    return KPC(name, **vars(parse(_KPC, keys, f"kpcs.{name}")))
+
+
 def _kpcs(given: _Study, stack: Stack) -> Tables:
     kpcs = {}
     for name in given.kpcs or stack.chains:
-        own = given.kpcs[name].model_dump(exclude_unset=True) if given.kpcs else {}
+        own = given.kpcs.get(name, {})
         stated = stack.chains[name].stated if name in stack.chains and "expression" not in own else {}
         kpcs[name] = {key: value for key, value in stated.items() if key in _KPC.model_fields} | own
     return kpcs

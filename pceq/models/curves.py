@@ -41,6 +41,11 @@ def length_fault(names: tuple[str, ...], first: tuple[str, ...]) -> str | None:
     return None
 
 
+def curve_length(curve: str, outputs: tuple[str, ...]) -> int:
+    """How many of its points are among these outputs."""
+    return _lengths(outputs)[curve]
+
+
 def _lengths(names: tuple[str, ...]) -> Counter[str]:
     parts = (name.removesuffix("]").rpartition("[") for name in names if name.endswith("]"))
     return Counter(curve for curve, _, index in parts if curve and index.isdigit())

@@ -6,7 +6,7 @@ from functools import partial
 from pceq.analysis.analyze import Analysis
 from pceq.analysis.kpc_result import Estimated, KPCResult
 from pceq.analysis.validate import Validation
-from pceq.report import plots, tables
+from pceq.report import curves, plots, tables
 from pceq.report.document import (
     Document,
     Plot,
@@ -51,7 +51,10 @@ def quality_sentence(result: Estimated, kpcs: Mapping[str, KPCResult]) -> str:
 
 def _weakest(kpcs: Mapping[str, KPCResult], key: str, goal: float | Mapping[str, float] | None) -> KPCResult:
     """The KPC that is furthest below its own goal in an index; with no such goal, that of least Cpk."""
-    goals = goal if isinstance(goal, Mapping) else dict.fromkeys(kpcs, goal) if goal else {}
+    levels = {
+        name: kpc._kpc.level_in(goal) if isinstance(goal, Mapping) else goal for name, kpc in kpcs.items()
+    }
+    goals = {name: level for name, level in levels.items() if level}
     values = {name: getattr(kpcs[name], key) or kpcs[name].cpk for name in goals}
     ratios = {name: value / goals[name] for name, value in values.items() if value is not None}
     return kpcs[min(ratios, key=ratios.__getitem__)] if ratios else tables.by_concern(kpcs)[0]
@@ -80,6 +83,7 @@ def goal_in_words(goal: Goal | None, *, cost: bool = True) -> str:
 def constants_in_words(study: Study) -> list[str]:
     """A forgotten tolerance makes a constant, and flatters the yield; so name them."""
     held = [p.name for p in study.parameters if not (p.law.std or p.tol_range)]
+    held = [name for name in held if not any(name in values for values in study.conditions.values())]
     return [f"Held constant: {', '.join(held[:12])}{' and more' * (len(held) > 12)}."] * bool(held)
 
 
@@ -100,7 +104,9 @@ def of_analysis(result: Analysis, check: Validation | None) -> Document:
     else:
         trust = "The means and σ are exact."
     made = Document(
-        "analysis", [quality_sentence(result, result.kpcs), trust], "plain" if result.converged else "bad"
+        "analysis",
+        [quality_sentence(result, result._with_curves), trust],
+        "plain" if result.converged else "bad",
     )
     if (met := result.meets_goal) is not None:
         goal = goal_in_words(result.study.goal, cost=False)
@@ -119,10 +125,10 @@ def of_analysis(result: Analysis, check: Validation | None) -> Document:
             -1,
             f"In the worst case, {', '.join(beyond)} can exceed a limit."
             if beyond
-            else "The worst case is within the limits.",
+            else f"The worst case{' of the single KPCs' * bool(result.curves)} is within the limits.",
         )
     made.verdict += constants_in_words(result.study)
-    made.parts = figures_of(result.kpcs, check)
+    made.parts = [*figures_of(result.kpcs, check), *curves.parts(result.curves, check)]
     failed = [[run.reason, *run.point.values()] for run in result.failed_runs]
     made.parts.append(Table("Failed runs", ["reason", *result.study.inputs.names], failed, brief=0))
     made.facts["method"] = result.method
@@ -151,7 +157,7 @@ def of_ranking(result: Ranking, check: None) -> Document:
             resolved_yield(result.analyses[name].joint_yield, result.analyses[name].joint_yield_interval),
         ]
         for rank, name in enumerate(result.ranking, 1)
-        for kpc in map(result.analyses[name].kpcs.__getitem__, result.shared)
+        for kpc in map(result.analyses[name]._with_curves.__getitem__, result.shared)
     ]
     label = {
         "cpk": "worst Cpk",

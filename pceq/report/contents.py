@@ -15,6 +15,7 @@ from pceq.study.study import Study
 #: For each class of result, the module and function that write it. By name, so that only that one is loaded.
 _WRITERS = {
     "KPCResult": ("analyses", "of_kpc"),
+    "CurveResult": ("curves", "of_curve"),
     "Analysis": ("analyses", "of_analysis"),
     "Validation": ("analyses", "of_validation"),
     "Ranking": ("analyses", "of_ranking"),

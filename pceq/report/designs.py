@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pceq.analysis.validate import Validation
-from pceq.report import plots, tables
+from pceq.report import curves, plots, tables
 from pceq.report.analyses import constants_in_words, figures_of, goal_in_words, quality_sentence
 from pceq.report.document import (
     Document,
@@ -49,7 +49,7 @@ def _verdict(subject: str, design: Design, today: Design | None) -> list[str]:
             f"Its losses and rejects cost {shown(design.loss)} more, which makes "
             f"{shown(design.cost + design.loss)} in all."
         )
-    return [*sentences, quality_sentence(design, design.kpcs), *constants_in_words(design.study)]
+    return [*sentences, quality_sentence(design, design._with_curves), *constants_in_words(design.study)]
 
 
 def _measure(design: Design) -> Any:
@@ -60,7 +60,7 @@ def _measure(design: Design) -> Any:
 
 def _rejects(design: Design) -> float:
     """In ppm, where the yield has rounded to 1."""
-    return sum(kpc.ppm or 0.0 for kpc in design.kpcs.values())
+    return 1e6 * float(design._statistics.rejects.rates.sum())
 
 
 def _yield(design: Design) -> Any:
@@ -77,6 +77,7 @@ def _design_parts(
         tables.tolerances(design, today, title),
         Table("Objectives and constraints", ["mean of", "today", "this design"], outcomes),
         *figures_of(design.kpcs, check),
+        *curves.parts(design.curves, check),
     ]
 
 

@@ -7,7 +7,7 @@ from pceq.analysis.kpc_result import KPCResult
 from pceq.analysis.validate import Validation
 from pceq.models.expression import Expression
 from pceq.models.linear import Linear
-from pceq.report import plots
+from pceq.report import curves, plots
 from pceq.report.document import (
     Figure,
     Plot,
@@ -157,7 +157,7 @@ def inputs(study: Study) -> list[Table]:
         }
     written = [*model.formulas.items()] if isinstance(model, Expression) else []
     formulas = [
-        [name, f.text] for name, f in [*written, *((r.name, r.formula) for r in study.responses)] if f
+        [name, f.text] for name, f in [*written, *{r.output: r.formula for r in study.responses}.items()] if f
     ]
     rows = [
         [
@@ -184,10 +184,12 @@ def inputs(study: Study) -> list[Table]:
         "sensitivity",
         "cost",
     ]
+    conditions = [[name, key, exact(x)] for name, own in study.conditions.items() for key, x in own.items()]
     correlations = [[a, b, float(value)] for (a, b), value in study.correlations.items()]
     return [
         Table("Formulas", ["name", "formula"], formulas, brief=0),
         Table("Inputs", header, rows, brief=0),
+        Table("Conditions", ["condition", "input", "value"], conditions, brief=0),
         Table("Correlations", ["parameter", "with", "correlation"], correlations, brief=0),
     ]
 
@@ -235,9 +237,10 @@ def tolerances(design: Design, today: Design | None, title: str) -> Table:
 
 def monte_carlo(check: Validation) -> Table:
     rows = []
-    for name, kpc in check.kpcs.items():
+    for name, kpc in (check.kpcs | check.curves).items():
         near = partial(beside, spread=kpc.std.monte_carlo)
-        for label, part, form in (("mean", kpc.mean, near), ("σ", kpc.std, near), ("ppm", kpc.ppm, ppm)):
+        mean, std = ("mean", "σ") if name in check.kpcs else curves.labels(check.curves[name])
+        for label, part, form in ((mean, kpc.mean, near), (std, kpc.std, near), ("ppm", kpc.ppm, ppm)):
             if part:
                 difference = near(part.difference) if form is near else float(round(part.difference, 2) + 0.0)
                 rows.append(

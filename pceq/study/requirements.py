@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import KW_ONLY, dataclass, field
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, Self
 
 from pceq.errors import InputError
 from pceq.models.formula import Formula
@@ -18,6 +19,9 @@ class Response:
     _: KW_ONLY
     expression: str | None = None
     formula: Formula | None = field(init=False, repr=False, compare=False)
+    #: In a study with conditions, the one that it is read under; or whether it is their average.
+    condition: str = field(default="", init=False, repr=False, compare=False)
+    averaged: bool = field(default=False, init=False, repr=False, compare=False)
     section: ClassVar[str]
 
     def __post_init__(self) -> None:
@@ -25,13 +29,37 @@ class Response:
         formula = None if self.expression is None else Formula(self.expression, f"{self.place}.expression")
         object.__setattr__(self, "formula", formula)
 
+    def under(self, condition: str) -> Self:
+        """A copy that is read under this condition, and named as "play@cold"."""
+        if not condition:
+            return self
+        other = copy(self)
+        vars(other).update(name=f"{self.name}@{condition}", condition=condition)
+        return other
+
+    def on_average(self) -> Self:
+        """A copy that is the average over the conditions."""
+        other = copy(self)
+        vars(other).update(averaged=True)
+        return other
+
+    @property
+    def output(self) -> str:
+        """Its name without the condition."""
+        return self.name[: -len(self.condition) - 1] if self.condition else self.name
+
+    @property
+    def stated_name(self) -> str:
+        """The name that the engineer gave it, or the curve that it belongs to."""
+        return self.output
+
     @property
     def place(self) -> str:
-        return f"{self.section}.{self.name}"
+        return f"{self.section}.{self.output}"
 
     @property
     def reads(self) -> tuple[str, ...]:
-        return self.formula.names if self.formula else (self.name,)
+        return self.formula.names if self.formula else (self.output,)
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -84,6 +112,9 @@ class KPC(Response):
     reject_cost: float | None = None
     unit: str = ""
     section = "kpcs"
+    #: Whether its limits count in a yield, and whether they give Cpk and Cpm. A curve has columns for each.
+    counts_rejects: ClassVar[bool] = True
+    has_indices: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -106,6 +137,14 @@ class KPC(Response):
                 raise InputError(f"{self.place}.reject_cost: nothing is rejected; add lsl or usl")
         if not isinstance(self.unit, str):
             raise InputError(f'{self.place}.unit: {self.unit!r} is not text; write one such as "mm"')
+
+    @property
+    def goal_names(self) -> tuple[str, str]:
+        """What a goal's table may call it: under its condition alone, or else under all."""
+        return self.stated_name + f"@{self.condition}" * bool(self.condition), self.stated_name
+
+    def level_in(self, table: Mapping[str, float]) -> float | None:
+        return next((table[name] for name in self.goal_names if name in table), None)
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -190,7 +229,8 @@ class Constraint(Response):
 class Goal:
     """What a design must reach. Every stated part must hold.
 
-    Each part but `max_cost` may also be a dict by KPC name, and a yield is then that KPC's own.
+    Each part but `max_cost` may also be a dict by KPC name, and a yield is then that KPC's own. A name
+    covers every condition, and "play@cold" only one. A curve's Cpk, Cpm and σ are those of its worst point.
 
     Parameters
     ----------

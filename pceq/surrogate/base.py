@@ -1,5 +1,6 @@
 """The surrogate: every response as a cheap function of the variables, in physical units."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -10,6 +11,7 @@ from pceq.arrays import Array
 from pceq.chaos.expansion import Expansion
 from pceq.chaos.polynomial import Polynomial
 from pceq.study.inputs import Inputs
+from pceq.surrogate.corridor import GreatestExcess
 from pceq.surrogate.quantities import Quantities
 
 
@@ -78,9 +80,20 @@ class Surrogate:
     def _by_column(self) -> dict[int, Polynomial]:
         return {}
 
+    @cached_property
+    def _excesses(self) -> dict[int, Callable[[Array], Array]]:
+        """By column, for the curves that are all polynomial."""
+        return {
+            column: excess.of_expansion(self.expansion.polynomial.part(excess.read))
+            for column, excess in self.quantities.composed.items()
+            if isinstance(excess, GreatestExcess) and not self.replaced[excess.read].any()
+        }
+
     def column(self, x: Array, column: int) -> Array:
         """(n,): one column, at the cost of that alone. It is NaN where it is undefined."""
         read = self.quantities.read_by(column)
+        if column in self._excesses:
+            return self._excesses[column](self._standardised(x))
         values = np.empty((len(x), len(read)))
         if (own := ~self.replaced[read]).any():
             if column not in self._by_column:

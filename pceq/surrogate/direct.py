@@ -31,7 +31,7 @@ class Direct:
             if strict:
                 found.append(job.run_physical(points, fresh=True))
             else:  # far out in the tails, where a point that fails counts as a reject
-                found.append(job.read(job.runner.run(points, fresh=True), points))
+                found.append(job.evaluate(points, fresh=True)[0])
         values = np.concatenate(found)[:, self.quantities]
         return np.where(np.isfinite(values), values, np.nan)
 
@@ -48,12 +48,9 @@ class Direct:
 
     def gradient(self, x: Array, weights: Array) -> Array:
         gradient = np.zeros(x.shape)
-        patterns, pattern = np.unique(weights != 0, axis=0, return_inverse=True)
-        for number, read in enumerate(patterns):
-            rows, variables = (
-                np.flatnonzero(pattern == number),
-                np.flatnonzero(self._acts[:, read].any(axis=1)),
-            )
+        patterns, pattern = np.unique((weights != 0) @ self._acts.T, axis=0, return_inverse=True)
+        for number, acting in enumerate(patterns):
+            rows, variables = np.flatnonzero(pattern == number), np.flatnonzero(acting)
             slopes = self._differences(x[rows], variables)
             gradient[np.ix_(rows, variables)] = np.einsum("nvk,nk->nv", slopes, weights[rows])
         return gradient

@@ -219,7 +219,7 @@ class Fit:
         # Interpolation passes noise on several times over.
         share = self.thresholds.noise_share / (3 if self.grid is not None else 1)
         felt = noise / worst.scale > np.maximum(share * worst.rms, self.thresholds.accuracy / 5)
-        self.noise = np.where(felt, noise, 0.0)
+        self.noise = np.where(self.job.quantities.with_worst_points(felt), noise, 0.0)
 
     def _overtaken(self, worst: Verification) -> bool:
         """Leave a refined grid if a regression, which can use the checks too, is all but good enough."""

@@ -14,7 +14,7 @@ from pceq.chaos.expansion import Expansion
 from pceq.chaos.polynomial import Polynomial
 from pceq.chaos.sampling import stream
 from pceq.errors import InputError, ModelError, suggest
-from pceq.models.base import UNNAMED, Evaluation
+from pceq.models.base import Evaluation
 from pceq.runs.runner import Progress, Runner, RunOptions
 from pceq.study.inputs import Inputs
 from pceq.study.numbers import whole
@@ -22,6 +22,7 @@ from pceq.study.requirements import Response
 from pceq.study.study import Study
 from pceq.surrogate.base import Surrogate
 from pceq.surrogate.quantities import Quantities
+from pceq.surrogate.reading import Reader
 
 _KEPT = 20_000_000  # numbers; no regression could use more points than this
 
@@ -43,6 +44,7 @@ class Job:
     def __init__(self, study: Study, responses: Sequence[Response], runner: Runner | None, seed: int) -> None:
         self.study, self.seed, self._runner = study, seed, runner
         self.quantities = Quantities(responses)
+        self._reader = Reader(study, self.quantities)
         #: Whether a method may carry on past failed runs.
         self.allow_failures = False
         self._begin(study.inputs)
@@ -58,6 +60,12 @@ class Job:
         other._begin(inputs)
         return other
 
+    def watching(self, study: Study) -> "Job":
+        """A job for other KPCs of the same model, which counts this one's runs as its own."""
+        other = Job(study, study.watched, self._runner, self.seed)
+        other._start = self._start
+        return other
+
     def rng(self, purpose: str) -> np.random.Generator:
         return stream(self.seed, purpose)
 
@@ -71,8 +79,8 @@ class Job:
 
     @property
     def spent(self) -> int:
-        """Budgets count reused runs too, so that a store never changes a result."""
-        return sum(self.counts)
+        """The assemblies run. Budgets count reused runs too, so that a store never changes a result."""
+        return -(-sum(self.counts) // self.study.runs_per_assembly)
 
     @property
     def counts(self) -> tuple[int, int]:
@@ -104,13 +112,12 @@ class Job:
         return values
 
     def run_physical(self, points: Array, *, fresh: bool = False, tolerate: bool = False) -> Array:
-        done = self.runner.run(points, fresh=fresh)
-        values = self.read(done, points)
+        values, reasons = self.evaluate(points, fresh=fresh)
         rows = np.flatnonzero(~np.isfinite(values).all(axis=1)).tolist()
         failed = [
             FailedRun(
                 dict(zip(self.inputs.names, points[row].tolist(), strict=True)),
-                done.failures.get(row, "an output is missing or not a finite number"),
+                reasons.get(row, "an output is missing or not a finite number"),
             )
             for row in rows
         ]
@@ -120,32 +127,15 @@ class Job:
         values[rows] = np.nan
         return values
 
+    def evaluate(self, points: Array, *, fresh: bool = False) -> tuple[Array, dict[int, str]]:
+        """(n, expanded) for n assemblies, each run under every condition; and why any failed."""
+        runs = self._reader.runs(points)
+        done = self.runner.run(runs, fresh=fresh)
+        return self._reader.values(done, runs), self._reader.failures(done, len(points))
+
     def read(self, done: Evaluation, points: Array) -> Array:
-        """(n, expanded) from a batch of runs."""
-        values = np.full((len(points), len(self.quantities.expanded)), np.nan)
-        if len(done.failures) == len(points):
-            return values
-        scope = dict(zip(self.inputs.names, points.T, strict=True)) | done.outputs
-        if list(done.outputs) == [UNNAMED]:
-            unknown = {name for response in self.study.responses for name in response.reads} - scope.keys()
-            if len(unknown) > 1:
-                raise InputError(
-                    f"model: it returns one number, but the study reads {', '.join(sorted(unknown))}; "
-                    "return a dict by output name"
-                )
-            bare = {kpc.name for kpc in self.study.kpcs if kpc.formula is None}
-            scope |= dict.fromkeys(unknown or (bare if len(bare) == 1 else ()), done.outputs[UNNAMED])
-        for response in self.quantities.responses:
-            for name in set(response.reads) - scope.keys():
-                raise InputError(
-                    f"{response.place}: the model has no output {name!r}; {suggest(name, done.outputs)}"
-                )
-            if response.formula:
-                response.formula.check(scope)
-        for column, quantity in enumerate(self.quantities.expanded):
-            values[:, column] = quantity.formula(scope) if quantity.formula else scope[quantity.name]
-        values[list(done.failures)] = np.nan
-        return values
+        """(n, expanded) from runs that the user has."""
+        return self._reader.values(done, points)
 
     def log(self) -> tuple[Array, Array]:
         """The distinct standardised points that ran well, and their values."""
@@ -190,10 +180,10 @@ def open_job(study: Study, seed: int, options: RunOptions, *, design: bool = Fal
         raise InputError("study: this is not a pceq.Study; build one, or read a file with pceq.load(path)")
     for key in options.keys() - RunOptions.__annotations__.keys():
         raise TypeError(f"unexpected keyword {key!r}; {suggest(key, RunOptions.__annotations__)}")
-    seed, responses = whole(seed, "seed", 0), study.responses if design else study.kpcs
+    seed, responses = whole(seed, "seed", 0), study.responses if design else study.watched
     if study.adapter is None:
         yield Job(study, responses, None, seed)
         return
     home = (study.path or Path("pceq")).with_suffix(".runs.sqlite")
-    with Runner(study.adapter, study.inputs.names, options, home) as runner:
+    with Runner(study.adapter, (*study.inputs.names, *study.condition_inputs), options, home) as runner:
         yield Job(study, responses, runner, seed)

@@ -26,6 +26,8 @@ _PRECISION = 0.005
 _SETTLED = 0.003
 _MOST_SAMPLES = 2**18
 _MOST_PAIRS = 2**15
+#: A sample of a curve's many columns must still fit in memory. Its excess needs only a rough scale.
+_MOST_VALUES, _ROUGH_SAMPLE = 2**25, 128
 
 
 @dataclass(frozen=True)
@@ -109,10 +111,11 @@ class SurrogateStatistics(Statistics):
         )
         #: The columns whose moments come from a sample.
         self.sampled = ~surrogate.polynomial_columns | (not (inputs.independent or surrogate.is_linear))
-        self._seed, self._effort, self._purpose = seed, effort, purpose
+        self.sampled &= ~surrogate.quantities.momentless
+        self.seed, self._effort, self._purpose = seed, effort, purpose
 
     def _rng(self, use: str) -> np.random.Generator:
-        return stream(self._seed, f"{self._purpose} {use}")
+        return stream(self.seed, f"{self._purpose} {use}")
 
     def _size(self, work: float, most: int, least: int = 2048) -> int:
         return self.surrogate.affordable(work * self._effort, int(most * self._effort), least)
@@ -134,7 +137,11 @@ class SurrogateStatistics(Statistics):
     def sample(self) -> Array:
         sample = self._draw(self._size(2e7, 2**17))
         for _ in range(2 if self._effort >= 1 and self.sampled.any() else 0):
-            if len(sample) < _MOST_SAMPLES and _scatter(sample[:, self.sampled]) > _SETTLED:
+            if (
+                len(sample) < _MOST_SAMPLES
+                and sample.size < _MOST_VALUES / 2
+                and _scatter(sample[:, self.sampled]) > _SETTLED
+            ):
                 sample = self._draw(min(4 * len(sample), _MOST_SAMPLES))
         return sample
 
@@ -161,9 +168,10 @@ class SurrogateStatistics(Statistics):
         self, exact: Callable[[], Sequence[Array]], sampled: Callable[[], Sequence[Array]]
     ) -> list[Array]:
         """Tables by column: from the expansion's quantities where those are exact, and else by sampling."""
-        if not self.sampled.any():
+        if not (self.sampled.any() or self.surrogate.quantities.composed):
             return list(exact())
-        tables, columns = list(sampled()), self.surrogate.quantities.columns
+        columns, count = self.surrogate.quantities.columns, len(self.sampled)
+        tables = list(sampled()) if self.sampled.any() else [np.zeros((count, *t.shape[1:])) for t in exact()]
         if (own := ~self.sampled[columns]).any():
             for table, known in zip(tables, exact(), strict=True):
                 table[columns[own]] = known[own]
@@ -178,6 +186,9 @@ class SurrogateStatistics(Statistics):
             cancelled = variance <= 1e-14 * (self.loadings[0] ** 2).sum(axis=1)
             return mean, np.sqrt(np.where(cancelled, 0, variance))
         mean, std = self._merged(lambda: (self._polynomial.mean, self._polynomial.std), self._sample_moments)
+        if (rough := self.surrogate.quantities.momentless).any():
+            values = self._draw(_ROUGH_SAMPLE)[:, rough]
+            mean[rough], std[rough] = values.mean(axis=0), (values - values[0]).std(axis=0)
         return mean, std
 
     @cached_property

@@ -156,7 +156,7 @@ class Verification:
 
     @cached_property
     def rms(self) -> Array:
-        return np.sqrt((self.residuals[self.typical] ** 2).mean(axis=0))
+        return self._quantities.with_worst_points(np.sqrt((self.residuals[self.typical] ** 2).mean(axis=0)))
 
     def _moment_errors(self) -> Array:
         (mean, std), surrogate = self.statistics.moments, self.statistics.surrogate
@@ -306,6 +306,7 @@ class Verification:
     def evidence(self) -> Evidence:
         thresholds, accuracy = self.thresholds, self._accuracy
         moments, surprise, steps = self._moment_errors(), self.surprises.max(axis=0), self._step_ratios()
+        moments, surprise, steps = map(self._quantities.with_worst_points, (moments, surprise, steps))
         rates, shift, scatter = self._rate_errors()
         index = -ndtri(np.clip(rates, 0, 1 - 1e-12))
         # Sampling needs the rest of the tolerance.

@@ -10,6 +10,7 @@ from pceq.analysis.methods.base import Method
 from pceq.errors import InputError, suggest
 from pceq.result import Result
 from pceq.runs.runner import RunOptions
+from pceq.study.requirements import KPC
 from pceq.study.study import Study
 
 #: Each measure's score of an analysis over the KPCs that all concepts share, and whether more is better.
@@ -34,7 +35,7 @@ class Ranking(Result):
 
     def __init__(self, analyses: dict[str, Analysis], shared: list[str], by: str, seed: int) -> None:
         self.analyses, self.by, self.seed, self.shared = analyses, by, seed, shared
-        first = next(iter(analyses.values())).kpcs
+        first = next(iter(analyses.values()))._with_curves
         #: The KPCs that the ranking rests on.
         self.ranked_on = (
             [
@@ -57,9 +58,11 @@ def _scores(analyses: list[Analysis], shared: list[str], by: str) -> list[float]
     if by == "joint_yield":
         return [analysis.joint_yield or 0.0 for analysis in analyses]
     if by == "cpk":
-        return [min(cpk for name in shared if (cpk := a.kpcs[name].cpk) is not None) for a in analyses]
+        return [
+            min(cpk for name in shared if (cpk := a._with_curves[name].cpk) is not None) for a in analyses
+        ]
     std, mean = np.array(
-        [[(a.kpcs[name].std, abs(a.kpcs[name].mean)) for name in shared] for a in analyses]
+        [[(kpc.std, abs(kpc.mean)) for kpc in map(a._with_curves.__getitem__, shared)] for a in analyses]
     ).T
     if by == "variation" and not mean.all():
         raise InputError('by: "variation" is σ over the mean, and a mean is zero; use "std"')
@@ -92,12 +95,17 @@ def compare(
         named = dict(zip(unique, studies, strict=True))
     if len(named) < 2:
         raise InputError("studies: there is nothing to compare; give two or more")
-    stated = [{kpc.name: kpc for kpc in study.kpcs} for study in named.values()]
+    stated = [dict[str, KPC]() for _ in named]
+    for each, study in zip(stated, named.values(), strict=True):
+        for kpc in study.watched:
+            each.setdefault(kpc.goal_names[0], kpc)
     if not (shared := [name for name in stated[0] if all(name in each for each in stated)]):
         raise InputError("studies: they share no KPC; give the same name to what they have in common")
-    for name in set(kpcs or ()) - set(shared):
+    for name in set(kpcs or ()).difference(*(stated[0][name].goal_names for name in shared)):
         raise InputError(f"kpcs: {name!r} is not in every study; {suggest(name, shared)}")
-    shared = list(kpcs or shared)
+    shared = [
+        name for wanted in kpcs or () for name in shared if wanted in stated[0][name].goal_names
+    ] or shared
     limited = all(any(np.isfinite(each[name].limits).any() for name in shared) for each in stated)
     by = by or ("cpk" if limited else "std")
     if by not in MEASURES:

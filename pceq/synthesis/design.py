@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from pceq.analysis.kpc_result import Estimated, KPCResult
+from pceq.analysis.kpc_result import Estimated
 from pceq.analysis.measures import Figures, Measure, leading, not_confirmed, supported
 from pceq.study.parameter import Parameter
 from pceq.study.requirements import Goal
@@ -27,7 +27,8 @@ class Design(Estimated):
 
     keys: ClassVar[tuple[str, ...]] = (
         *("tolerances", "nominals", "processes", "cost", "costs", "savings", "loss", "measure", "quality"),
-        *("kpcs", "joint_yield", "joint_yield_interval", "objectives", "meets_goal", "converged", "error"),
+        *("kpcs", "curves", "joint_yield", "joint_yield_interval", "objectives"),
+        *("meets_goal", "converged", "error"),
     )
 
     def __init__(
@@ -58,7 +59,7 @@ class Design(Estimated):
         self.processes = self._pricing.processes(self._half_widths)
         self.costs = dict(zip(self.tolerances, self._pricing.costs(self._half_widths).tolist(), strict=True))
         self.cost = sum(self.costs.values())
-        self.kpcs = {kpc.name: KPCResult(kpc, c, self) for c, kpc in enumerate(study.watched)}
+        self._watch(study)
         means = figures.statistics.moments[0][len(study.watched) :].tolist()
         #: The mean of each objective and constraint.
         self.objectives = dict(
@@ -72,9 +73,8 @@ class Design(Estimated):
         """
         kpcs = self._space.study.watched
         taguchi = sum(self.kpcs[kpc.name].loss or 0.0 for kpc in kpcs if kpc.loss_coefficient)
-        return taguchi + sum(
-            kpc.reject_cost * (self.kpcs[kpc.name].ppm or 0) / 1e6 for kpc in kpcs if kpc.reject_cost
-        )
+        scrap = ((column, kpc.reject_cost) for column, kpc in enumerate(kpcs) if kpc.reject_cost)
+        return taguchi + sum(cost * float(self._statistics.rejects.rates[column]) for column, cost in scrap)
 
     @cached_property
     def study(self) -> Study:
@@ -120,13 +120,13 @@ class Design(Estimated):
 
 def blockers(design: Design) -> dict[str, list[str]]:
     """For each KPC that keeps this design from the goal, the parameters that make most of its variation."""
-    statistics, names = design._statistics, list(design.kpcs)
+    statistics, names = design._statistics, [kpc.goal_names[0] for kpc in design._watched]
     short = [m for m in design._measures if m.goal is not None and m.of(statistics).min() < m.goal]
     columns = [column for measure in short for column in measure.blamed(statistics)]
     blocked = {}
-    for kpc in (design.kpcs[names[column]] for column in dict.fromkeys(columns) if column < len(names)):
-        parameters = list(kpc.sobol_total)
-        blocked[kpc.name] = [parameters[k] for k in leading(np.array(list(kpc.sobol_total.values())))]
+    for name in dict.fromkeys(names[column] for column in columns if column < len(names)):
+        shares = design._with_curves[name].sobol_total
+        blocked[name] = [list(shares)[k] for k in leading(np.array(list(shares.values())))]
     return blocked
 
 
@@ -156,9 +156,12 @@ def shortfall(design: Design, runs: int) -> str:
 
 
 def _cause(design: Design, name: str, parameters: list[str]) -> str:
-    kpc, by_name = design.kpcs[name], {parameter.name: parameter for parameter in design.parameters}
+    kpc = design._with_curves[name]
+    by_name = {parameter.name: parameter for parameter in design.parameters}
     if kpc.cpk is not None and kpc.cpk <= 0:
-        return f"The mean of {name}, {kpc.mean:.6g}, is outside its limits: move a nominal, or the limits."
+        return (
+            f"The mean of {kpc.name}, {kpc.mean:.6g}, is outside its limits: move a nominal, or the limits."
+        )
     parts = []
     if kpc.target is not None and abs(kpc.mean - kpc.target) > kpc.std:
         parts.append(f"its mean of {kpc.mean:.6g}, which is off target")
@@ -166,4 +169,4 @@ def _cause(design: Design, name: str, parameters: list[str]) -> str:
         span = by_name[label].tol_range if label in by_name else None
         state = ", fixed" if not span else ", at its tightest" * (design.tolerances[label] <= 1.001 * span[0])
         parts.append(f"{label} ({kpc.sobol_total[label]:.0%}{state})")
-    return f"{name} is held back by {', '.join(parts)}: tighten or move those, or ask for less."
+    return f"{kpc.name} is held back by {', '.join(parts)}: tighten or move those, or ask for less."

@@ -42,7 +42,7 @@ class Containment:
 
     def __init__(self, search: Search, rule: str, ball: float | None) -> None:
         self.search, self.rule, self.ball = search, rule, ball
-        sides = search.surrogate.quantities.limits.sides()
+        sides = search.surrogate.quantities.pointwise_limits.sides()
         branched = not search.surrogate.is_polynomial and rule != "rss"
         rows, self._starts = _starts(len(sides[0]), len(search.space.inputs), search.seed, branched)
         self.response, self.sign, self.value = (part[rows] for part in sides)

@@ -55,7 +55,9 @@ class Survey:
     def _new_fit(self, cover: Inputs) -> Fit:
         study, settings, space = self._job.study, self.settings, self.space
         budget = settings.budget(study) - self._job.spent
-        settings.check_budget(budget, 0 if self.exact else least_runs(cover), len(cover))
+        settings.check_budget(
+            budget, 0 if self.exact else least_runs(cover), len(cover), study.runs_per_assembly
+        )
         slack = (
             space.travel(NEAR)
             + np.abs(space.distribution.place_per_tol) * (space.inputs.std == 0) * cover.std * 4

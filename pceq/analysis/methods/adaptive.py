@@ -32,8 +32,8 @@ class Adaptive(Method):
     accuracy : float
         The error allowed, as a fraction of σ.
     max_runs : int, optional
-        1,000 + 4 a parameter by default. Unless it is stated, a vectorised model that no polynomial fits is
-        sampled in place of a surrogate, which takes up to about two million runs.
+        1,000 + 4 a parameter by default, for each condition. Unless it is stated, a vectorised model that
+        no polynomial fits is sampled in place of a surrogate, which takes up to about two million runs.
     batch : int
         The fewest runs that are submitted at a time: raise it to the number of your workers.
 
@@ -65,9 +65,13 @@ class Adaptive(Method):
         )
 
     def budget(self, study: Study) -> int:
-        """The runs that a surrogate may take."""
+        """The assemblies that a surrogate may take. Each is a run for every condition."""
         usual = 1000 + 4 * len(study.inputs)
-        return usual if self.samples_freely(study) else self.max_runs or usual
+        return (
+            usual
+            if self.samples_freely(study) or not self.max_runs
+            else self.max_runs // study.runs_per_assembly
+        )
 
     def planned_runs(self, study: Study) -> tuple[int, int]:
         count = len(study.inputs)
@@ -77,10 +81,11 @@ class Adaptive(Method):
 
         return least_runs(study.inputs), DIRECT_RUNS if self.samples_freely(study) else self.budget(study)
 
-    def check_budget(self, budget: int, least: int, variables: int) -> None:
+    def check_budget(self, budget: int, least: int, variables: int, each: int = 1) -> None:
         if budget < least:
             raise InputError(
-                f"max_runs: {budget} is too few for {variables} parameters; allow {least} or more"
+                f"max_runs: {self.max_runs or budget} is too few for {variables} parameters; "
+                f"allow {least * each} or more"
             )
 
     def estimate(self, job: Job) -> Estimate:
@@ -89,7 +94,7 @@ class Adaptive(Method):
         from pceq.surrogate.fit import Fit, least_runs  # slow to load, and a stack needs no fit
 
         budget = self.budget(job.study)
-        self.check_budget(budget, least_runs(job.inputs), len(job.inputs))
+        self.check_budget(budget, least_runs(job.inputs), len(job.inputs), job.study.runs_per_assembly)
         fit = Fit(job, self.thresholds, budget, cheap=self.samples_freely(job.study)).from_grid()
         [evidence] = fit.settle([Site(job.inputs)])
         left = min(fit.left, 30_000_000 // len(job.inputs))

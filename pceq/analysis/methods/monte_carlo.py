@@ -43,12 +43,12 @@ class MonteCarlo(Method):
         return self.samples, self.samples
 
     def estimate(self, job: Job) -> Estimate:
-        if self.samples * len(job.inputs) > MAX_COORDINATES:
-            most = MAX_COORDINATES // len(job.inputs)
+        if self.samples > (most := MAX_COORDINATES // max(len(job.inputs), 4 * job.quantities.count)):
             raise InputError(f"samples: {self.samples:,} would not fit in memory; use at most {most:,}")
         normal = scores(self.sampling, self.samples, len(job.inputs), job.rng("Monte Carlo"))
         statistics = _statistics(job, normal, _run(job, normal))
-        count, columns = len(statistics.sample), range(len(job.quantities.responses))
+        count = len(statistics.sample)
+        columns = np.flatnonzero(~job.quantities.momentless[: len(job.quantities.responses)]).tolist()
         kurtosis = max(statistics.standard_moment(column, 4) or 1.0 for column in columns)
         error = 1.96 * max(np.sqrt(max(kurtosis - 1, 0) / 4), kurtosis > 1) / np.sqrt(count)
         if count >= 30 and error <= self.accuracy:

@@ -148,6 +148,8 @@ def fit_around_failures(job: Job) -> Estimate:
 
 
 def _from_table(job: Job, table: Mapping[str, Any]) -> tuple[Array, Array]:
+    if job.study.conditions:
+        raise InputError("table: its runs belong to no condition; make a study of each condition's table")
     inputs, names = job.inputs, list(table.keys())
     reads = {name for response in job.quantities.responses for name in response.reads}
     columns = {}

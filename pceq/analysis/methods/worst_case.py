@@ -37,7 +37,9 @@ class WorstCase(Method):
             whole(self.max_runs, "method.max_runs", 1)
 
     def _budget(self, study: Study) -> int:
-        return self.max_runs or (200_000 if study.adapter and study.adapter.vectorized else 2000)
+        if self.max_runs:
+            return self.max_runs // study.runs_per_assembly
+        return 200_000 if study.adapter and study.adapter.vectorized else 2000
 
     def planned_runs(self, study: Study) -> tuple[int, int]:
         if has_shaped_zones(study):
@@ -85,7 +87,9 @@ def shaped_worst_case(study: Study, responses: Sequence[Response]) -> tuple[Arra
     model: Any = study.adapter
     ends, doubts = np.empty((len(responses), 2)), []
     for row, response in enumerate(responses):
-        found = model.worst_case(study.parameters, response.expression or {response.name: 1.0})
+        found = model.worst_case(
+            study.parameters_in(response.condition), response.expression or {response.output: 1.0}
+        )
         ends[row] = found.low, found.high
         if not np.isfinite(ends[row]).all():
             raise ModelError(
