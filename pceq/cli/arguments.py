@@ -11,6 +11,7 @@ from typing import Any
 import pceq
 from pceq.cli.options import Effort, GoalOptions, MethodOptions, Source
 from pceq.errors import InputError, suggest
+from pceq.files.tables.cells import WARNING
 
 _METHODS = {
     "adaptive": "Adaptive",
@@ -58,6 +59,11 @@ def _with_goal(study: Any, wanted: dict[str, Any]) -> Any:
     limited = [kpc.name for kpc in study.kpcs if kpc.lsl is not None or kpc.usl is not None] or names
     notes = list(study.notes)
     if (step := wanted.pop("step", None)) is not None:
+        if not any(p.tol_range for p in study.parameters):
+            notes.append(
+                f"{WARNING}--step rounds only tolerances that have a range, and none has one; "
+                "add a tol_range, or the columns Min tol and Max tol"
+            )
         study = replace(
             study, parameters=[replace(p, step=step) if p.tol_range else p for p in study.parameters]
         )
@@ -75,7 +81,7 @@ def _with_goal(study: Any, wanted: dict[str, Any]) -> Any:
             notes.append("Beside a named yield, the plain one is each other KPC's own, not the joint yield.")
     if wanted and study.goal and (dropped := _given(study.goal).keys() - wanted.keys()):
         notes.append(f"The flags replace the file's goal: {' and '.join(sorted(dropped))} no longer applies.")
-    return replace(study, goal=pceq.Goal(**wanted), notes=notes) if wanted else study
+    return replace(study, goal=pceq.Goal(**wanted) if wanted else study.goal, notes=notes)
 
 
 def _by_name(text: str, flag: str, names: Collection[str]) -> dict[str, float]:

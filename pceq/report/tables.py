@@ -197,7 +197,8 @@ def inputs(study: Study) -> list[Table]:
 def tolerances(design: Design, today: Design | None, title: str) -> Table:
     rows, savings = [], design.savings
     for p in design.parameters:
-        if p.tol_range or p.nominal_range or design.costs[p.name]:
+        resized = today is not None and today.tolerances[p.name] != design.tolerances[p.name]
+        if p.tol_range or p.nominal_range or design.costs[p.name] or resized:
             old = today and (today.nominals[p.name], today.tolerances[p.name], today.costs[p.name])
             moved = p.nominal_range is not None
             rows.append(

@@ -77,13 +77,17 @@ def test_a_typed_design_is_priced_and_judged_beside_the_front(cli):
     assert (tight[-1], loose[-1]) == ("yes", "no")
 
 
-def test_a_sheet_without_costs_is_scaled_in_proportion(cli):
-    Path("free.csv").write_text(re.sub(r",\w+\n", "\n", PRICED))
+@pytest.mark.parametrize("columns", [6, 4], ids=["with ranges", "without"])
+def test_a_sheet_without_costs_is_scaled_in_proportion(cli, columns):
+    Path("free.csv").write_text("\n".join(",".join(row.split(",")[:columns]) for row in PRICED.splitlines()))
     line = f"allocate free.csv {LIMITS} --min-cpk 2"
     out, err = cli(f"{line} --json")
     expected = np.array([0.12, 0.09, 0.08]) * 0.15 / 0.17
     assert list(json.loads(out)["tolerances"].values()) == pytest.approx(expected, rel=1e-3)
-    assert "no costs are stated" in err and not re.search("cost|saved", cli(line)[0])
+    out, _ = cli(line)
+    assert "no costs are stated" in err and not re.search("cost|saved", out)
+    assert re.search(rf"cage +0.12 +{expected[0]:.4f}", out)
+    assert ("--step rounds only" in cli(f"{line} --step 0.01")[1]) == (columns == 4)
 
 
 def test_a_nested_grid_takes_the_published_number_of_runs(cli):
