@@ -1,7 +1,8 @@
 """Runs the manual's examples, page by page, in order.
 
 A block that starts with a comment naming a file, or has a title, is written to that file. Any other Python
-block is run, and so is each `pceq` line of a shell block.
+block is run, and so is each `pceq` line of a shell block. Each number in an `output` block must be one that
+the last command printed, perhaps rounded.
 """
 
 import os
@@ -24,8 +25,12 @@ def examples(page):
     return [block for block in BLOCK.findall(page.read_text(encoding="utf-8")) if block[0] != "text"]
 
 
+def numbers(text):
+    return re.findall(r"-?\d+(?:\.\d+)?", re.sub(r"(?<=\d),(?=\d{3})", "", text))
+
+
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
-def test_examples(page, tmp_path, monkeypatch):
+def test_examples(page, tmp_path, monkeypatch, capfd):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     names, ran = {"__name__": "example"}, 0
@@ -35,7 +40,13 @@ def test_examples(page, tmp_path, monkeypatch):
         elif language == "python":
             exec(text, names)
             ran += 1
+        elif language == "output":
+            printed = [float(number) for number in numbers(capfd.readouterr().out)]
+            for number in numbers(text):
+                half_digit = 0.5 * 10 ** -len(number.partition(".")[2])
+                assert any(abs(value - float(number)) <= half_digit for value in printed), number
         for line in re.findall(r"^pceq .*", text if language == "sh" else "", re.MULTILINE):
+            capfd.readouterr()
             monkeypatch.setattr(sys, "argv", shlex.split(line, comments=True))
             with pytest.raises(SystemExit) as stop:
                 main()
