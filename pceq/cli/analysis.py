@@ -16,6 +16,7 @@ from pceq.cli.options import (
     Effort,
     MethodOptions,
     Output,
+    Quality,
     Running,
     Source,
     grouped,
@@ -27,6 +28,7 @@ from pceq.cli.steps import StudyPath
 def analyze(
     study: StudyPath,
     source: Source,
+    goal: Quality,
     how: MethodOptions,
     runs: Running,
     output: Output,
@@ -39,7 +41,7 @@ def analyze(
 ) -> None:
     """How much each KPC varies, how many assemblies fail, and which parts are to blame."""
     output = steps.guard(output, study, how.table, runs.store)
-    loaded, method = steps.load(study, source), method_from(how, samples)
+    loaded, method = steps.load(study, source, goal), method_from(how, samples)
     if dry_run:
         return present_plan(
             loaded, steps.plus((method or pceq.Adaptive()).planned_runs(loaded), validate), output

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import pceq
-from pceq.cli.options import Effort, GoalOptions, MethodOptions, Source
+from pceq.cli.options import Effort, MethodOptions, Quality, Source
 from pceq.errors import InputError, suggest
 from pceq.files.tables.cells import WARNING
 
@@ -35,7 +35,7 @@ def pairs(items: list[str], flag: str, example: str) -> dict[str, str]:
     return dict(item.split("=", 1) for item in items)
 
 
-def study_from(path: Path, source: Source, goal: GoalOptions | None = None) -> Any:
+def study_from(path: Path, source: Source, goal: Quality | None = None) -> Any:
     given = _given(source)
     columns = pairs(given.pop("column", []), "--column", "nominal=Size")
     changes = pairs(given.pop("set", []), "--set", "spacer.tol=0.1")

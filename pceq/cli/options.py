@@ -88,7 +88,7 @@ class Source(Limits, Reading):
 
 
 @dataclass(frozen=True)
-class GoalOptions:
+class Quality:
     min_cpm: Annotated[str | None, _goal("For every KPC, or a named one. Repeatable.", metavar=_BY_NAME)] = (
         None
     )
@@ -97,6 +97,10 @@ class GoalOptions:
         str | None, _goal("The joint yield as a fraction, or a named KPC's own.", metavar=_BY_NAME)
     ] = None
     max_std: Annotated[str | None, _goal("For every KPC, or a named one.", metavar=_BY_NAME)] = None
+
+
+@dataclass(frozen=True)
+class GoalOptions(Quality):
     max_cost: Annotated[float | None, _goal("Alone: the best quality that this buys.")] = None
     reject_cost: Annotated[
         str | None, _change("What a rejected assembly costs; implies --include-loss.", metavar=_BY_NAME)

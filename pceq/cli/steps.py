@@ -8,7 +8,7 @@ from typer import Argument, Exit
 import pceq
 from pceq.cli.arguments import study_from
 from pceq.cli.console import present, quiet_output, say, say_notes
-from pceq.cli.options import GoalOptions, Guarded, Output, Source
+from pceq.cli.options import Guarded, Output, Quality, Source
 
 StudyPath = Annotated[
     Path,
@@ -16,7 +16,7 @@ StudyPath = Annotated[
 ]
 
 
-def load(path: Path, source: Source, goal: GoalOptions | None = None) -> Any:
+def load(path: Path, source: Source, goal: Quality | None = None) -> Any:
     with quiet_output():
         study = study_from(path, source, goal)
     say_notes(study.notes)

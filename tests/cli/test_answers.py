@@ -123,3 +123,8 @@ def test_a_cpk_goal_is_answered_with_cpk(cli):
     )
     said = verdict(cli("analyze play.toml")[0])
     assert "Cpk 2.000" in said and "cold" in said and "meets the goal" in said and "Cpm" not in said
+
+
+@pytest.mark.parametrize(("goal", "words"), [(1.7, "meets the goal"), (1.8, "not meet the goal")])
+def test_a_sheet_is_judged_against_a_goal_from_the_flags(cli, goal, words):
+    assert words in verdict(cli(f"analyze priced.csv {LIMITS} --min-cpk {goal}")[0])  # its Cpk is 0.3 / 0.17
