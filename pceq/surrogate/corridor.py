@@ -6,24 +6,41 @@ import numpy as np
 
 from pceq.arrays import Array
 from pceq.chaos.polynomial import Polynomial
+from pceq.study.curve import Curve
 
 #: A shape of variation that is this small beside the first is round-off.
 _NEGLIGIBLE = 1e-11
+#: Below any real excess, and yet finite, for a curve whose every limited point rests on its limit.
+_FAR_INSIDE = -1e30
 _CHUNK = 60_000  # numbers in a working array, so that it stays in the cache
 
 
 class GreatestExcess:
-    """The greatest of (y − high) / unit and (low − y) / unit over the points, the quantities at `read`."""
+    """The greatest of (y − high) / unit and (low − y) / unit over the points, the quantities at `read`.
 
-    def __init__(self, read: Array, low: Array, high: Array, unit: Array) -> None:
-        self.read = read
+    A point that rests on its limit, as zero force at zero travel may, is inside and is left out. It would
+    hold the excess at zero, and hide how near the other points are.
+    """
+
+    def __init__(self, read: Array, curve: Curve) -> None:
+        low, high, unit = curve.corridor
+        self.read, self._round_off = read, curve.round_off
         self._sides = [(end, sign / unit) for end, sign in ((low, -1), (high, 1)) if np.isfinite(end).any()]
+        self._resting = np.tile(-2 * curve.round_off / unit, len(self._sides))
+
+    def _each(self, values: Array) -> Array:
+        """(n, sides · points)."""
+        each = np.hstack([(values - end) * slope for end, slope in self._sides])
+        return np.where((each <= 0) & (each >= self._resting), _FAR_INSIDE, each)
 
     def __call__(self, values: Array) -> Array:
-        return np.max([((values - end) * slope).max(axis=1) for end, slope in self._sides], axis=0)
+        greatest = np.max([((values - end) * slope).max(axis=1) for end, slope in self._sides], axis=0)
+        if len(rows := np.flatnonzero((greatest <= 0) & (greatest >= self._resting.min()))):
+            greatest[rows] = self._each(values[rows]).max(axis=1)
+        return greatest
 
     def partials(self, values: Array, steps: Array) -> Array:
-        worst = np.hstack([(values - end) * slope for end, slope in self._sides]).argmax(axis=1)
+        worst = self._each(values).argmax(axis=1)
         slopes, partials = np.concatenate([slope for _, slope in self._sides]), np.zeros(values.shape)
         partials[np.arange(len(values)), worst % len(self.read)] = slopes[worst]
         return partials
@@ -35,6 +52,8 @@ class GreatestExcess:
         finds them, so that each point costs a few operations and not one for every term.
         """
         level = np.concatenate([(points.mean - end) * slope for end, slope in self._sides])
+        still = np.tile(points.std <= self._round_off, len(self._sides))
+        level = np.where(still, self._each(points.mean[None])[0], level)
         limited = np.isfinite(level)
         change = np.hstack([points.coefficients[1:] * slope for _, slope in self._sides])[:, limited]
         left, sizes, _ = np.linalg.svd(np.transpose(np.linalg.qr(change.T, mode="r")), full_matrices=False)

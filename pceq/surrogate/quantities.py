@@ -133,7 +133,7 @@ def _columns(values: Array, read: Array) -> Array:
 
 def _composition(response: Response, read: Array) -> Composition:
     if isinstance(response, Excess):
-        return GreatestExcess(read, *response.curve.corridor)
+        return GreatestExcess(read, response.curve)
     assert response.formula is not None
     return _Expression(read, response.formula)
 

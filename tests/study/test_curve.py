@@ -71,6 +71,14 @@ def test_a_thousand_points_against_monte_carlo():
     assert analysis.model_runs <= 1.5 * alone.model_runs
 
 
+@pytest.mark.parametrize("floor", [None, 0])
+def test_a_point_that_rests_on_its_limit_hides_no_other(floor):
+    travel = np.linspace(0, 2, 21)
+    force = pceq.Curve("force", axis=travel, lsl=floor, usl=13 * travel + (floor is not None) * (travel == 0))
+    analysis = pceq.analyze(pceq.Study(lambda a: (10 + a) * travel, OFFSETS[:1], [force]))
+    assert analysis.converged and 1 - analysis.joint_yield == pytest.approx(norm.sf(3), rel=0.01)
+
+
 def test_it_counts_in_the_joint_yield_under_each_condition():
     study = pceq.Study(
         lambda a, b, c, gain: {"runout": gain * runout(a, b)["runout"], "height": c},
