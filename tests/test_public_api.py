@@ -24,14 +24,6 @@ PUBLIC = {
 EXTRAS = {"pceq.models.Workbook": "ironcalc", "pceq.models.FMU": "fmpy", "pceq.models.Multibody": "exudyn"}
 # Users get these from pceq, and do not build them. So they need no Parameters.
 NOT_CALLED = {"Analysis", "Validation", "Design", "Front", "InputError", "ModelError"}
-# Names whose docstring still lacks its Parameters or its example.
-UNDOCUMENTED = {
-    *("pceq.analyze", "pceq.Analysis", "pceq.validate", "pceq.Validation", "pceq.Expansion"),
-    *("pceq.Adaptive", "pceq.SparseGrid", "pceq.TensorGrid", "pceq.Regression", "pceq.MonteCarlo"),
-    *("pceq.RSS", "pceq.WorstCase", "pceq.optimize", "pceq.Front", "pceq.allocate", "pceq.Design"),
-    *("pceq.compare_allocators", "pceq.explore", "pceq.compare"),
-    *("pceq.load", "pceq.capability", "pceq.write_report", "pceq.models.FMU"),
-}
 
 SCRIPT = """
 import pceq
@@ -86,7 +78,7 @@ def fault(path):
     return f"Parameters for {missing}" if missing else None
 
 
-@pytest.mark.parametrize("path", sorted(PUBLIC.keys() - UNDOCUMENTED))
+@pytest.mark.parametrize("path", sorted(PUBLIC))
 def test_a_docstring_has_its_parameters_and_an_example_that_runs(path, tmp_path, monkeypatch):
     assert fault(path) is None
     if path in EXTRAS:
@@ -98,10 +90,6 @@ def test_a_docstring_has_its_parameters_and_an_example_that_runs(path, tmp_path,
     for example in doctest.DocTestFinder().find(thing, globs={"pceq": pceq, thing.__name__: thing}):
         runner.run(example)
     assert runner.tries and not runner.failures
-
-
-def test_the_exceptions_are_public_names():
-    assert PUBLIC.keys() >= UNDOCUMENTED
 
 
 @pytest.mark.parametrize("package", [pceq, pceq.models], ids=lambda package: package.__name__)

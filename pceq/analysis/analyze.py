@@ -29,6 +29,17 @@ class Analysis(Estimated):
     `converged` is true only for an exact method, or where checks showed every figure to be good: each mean
     and σ to the method's accuracy, each reject rate to 15% or 1 ppm, and each share of the variance to 0.05.
     `error` is the estimated error in any σ or mean, as a fraction of that σ; None if nothing measured it.
+
+    Examples
+    --------
+    >>> import pceq
+    >>> parts = [pceq.Parameter("bore", 20.1, tol=0.04), pceq.Parameter("pin", 20, tol=0.03)]
+    >>> study = pceq.Study(lambda bore, pin: bore - pin, parts, [pceq.KPC("play", lsl=0.05, usl=0.15)])
+    >>> analysis = pceq.analyze(study)
+    >>> print(f"{analysis.joint_yield:.4f}", analysis.converged)
+    0.9973 True
+    >>> round(analysis.kpcs["play"].sobol_total["bore"], 2)
+    0.64
     """
 
     keys = (
@@ -158,8 +169,28 @@ def analyze(
 ) -> Analysis:
     """The statistics of every KPC, by default from an adaptive expansion that checks itself.
 
-    A failed run raises ModelError. With `allow_failures`, Monte Carlo counts such runs as rejects, and other
-    methods fit the remaining runs by regression; the result lists them, and is not converged.
+    Parameters
+    ----------
+    study
+        What to analyse.
+    method
+        Such as `pceq.MonteCarlo(1000)`; by default `pceq.Adaptive()`.
+    seed
+        The same seed gives the same result, however the model is run.
+    allow_failures
+        Without it, a failed run raises ModelError. With it, Monte Carlo counts such runs as rejects, and
+        other methods fit the remaining runs by regression; the result lists them, and is not converged.
+    **options
+        How to run the model: `jobs`, `scheduler`, `store`, `recheck` and `progress`.
+
+    Examples
+    --------
+    >>> import pceq
+    >>> parts = [pceq.Parameter("bore", 20.1, tol=0.04), pceq.Parameter("pin", 20, tol=0.03)]
+    >>> study = pceq.Study(lambda bore, pin: bore - pin, parts, [pceq.KPC("play", lsl=0.05, usl=0.15)])
+    >>> play = pceq.analyze(study).kpcs["play"]
+    >>> round(play.cpk, 2), round(play.ppm)
+    (1.0, 2700)
     """
     with open_job(study, seed, options) as job:
         job.allow_failures = allow_failures

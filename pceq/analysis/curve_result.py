@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 _TAIL = 0.00135
 #: Draws of the surrogate. The least gives the band's ends to about 0.05σ; a short curve can afford the most.
-_LEAST_DRAWS, _MOST_DRAWS, _VALUES = 2**14, 2**17, 2**24
+_LEAST_DRAWS, _MOST_DRAWS, _VALUES = 2**14, 2**17, 2**22
 _CHUNK = 2048
 
 

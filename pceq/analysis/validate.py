@@ -57,7 +57,17 @@ class CurveComparison:
 
 
 class Validation(Result):
-    """`estimate` and `monte_carlo` are both analyses, each with the runs that it took."""
+    """`estimate` and `monte_carlo` are both analyses, each with the runs that it took.
+
+    Examples
+    --------
+    >>> import pceq
+    >>> parts = [pceq.Parameter("bore", 20.1, tol=0.04), pceq.Parameter("pin", 20, tol=0.03)]
+    >>> study = pceq.Study(lambda bore, pin: bore - pin, parts, [pceq.KPC("play", lsl=0.05, usl=0.15)])
+    >>> std = pceq.validate(study, samples=500).kpcs["play"].std
+    >>> round(std.estimate, 4), std.agrees
+    (0.0167, True)
+    """
 
     keys = (
         *("passed", "verdict", "kpcs", "curves", "joint_yield", "estimate", "monte_carlo"),
@@ -110,8 +120,29 @@ def validate(
 ) -> Validation:
     """Analyse by `method`, then run the model at `samples` random points and compare.
 
-    Given an analysis or a design in place of a study, it checks that one's own figures.
-    It fails where a difference exceeds `tolerance` (a fraction of σ) by more than sampling noise explains.
+    Parameters
+    ----------
+    study
+        A study; or an analysis or a design, to check that one's own figures.
+    samples
+        The number of random assemblies.
+    method
+        For the estimate, as for `analyze`.
+    tolerance
+        A fraction of σ. The check fails where a difference exceeds it by more than sampling noise explains.
+    seed, allow_failures
+        As for `analyze`.
+    **options
+        How to run the model: `jobs`, `scheduler`, `store`, `recheck` and `progress`.
+
+    Examples
+    --------
+    >>> import pceq
+    >>> study = pceq.Study(lambda a: a**2, [pceq.Parameter("a", 1, sigma=1)], [pceq.KPC("y")])
+    >>> pceq.validate(study, samples=2000).passed
+    True
+    >>> pceq.validate(study, samples=2000, method=pceq.RSS()).passed
+    False
     """
     sampling = MonteCarlo(whole(samples, "samples", 10))
     number(tolerance, "tolerance", least=0)

@@ -22,8 +22,26 @@ VERSION = 1
 class Expansion:
     """A polynomial stand-in for the model: call it on (n, len(inputs)) points for (n, len(outputs)) values.
 
-    Variable i of the polynomial is (inputs[columns[i]] - centre[i]) / scale[i]. The other inputs were
-    constants, and their columns are not read.
+    Get one from `Analysis.expansion`, or from `Expansion.load`.
+
+    Parameters
+    ----------
+    inputs, outputs
+        Their names.
+    columns, centre, scale
+        Variable i of the polynomial is (inputs[columns[i]] - centre[i]) / scale[i]. The other inputs were
+        constants, and their columns are not read.
+    polynomial
+        Its terms and coefficients.
+
+    Examples
+    --------
+    >>> import pceq
+    >>> sides = [pceq.Parameter("a", 3, sigma=1), pceq.Parameter("b", 2, sigma=1)]
+    >>> study = pceq.Study(lambda a, b: a * b, sides, [pceq.KPC("area")])
+    >>> pceq.analyze(study).expansion.save("area.json")
+    >>> pceq.Expansion.load("area.json")([[4, 2.5]]).round(6).tolist()
+    [[10.0]]
     """
 
     inputs: tuple[str, ...]

@@ -120,6 +120,7 @@ def load(
 
     Examples
     --------
+    >>> from pathlib import Path
     >>> _ = Path("stack.csv").write_text("part,nominal,tol\\ncase,80,0.3\\nhub,-79.5,0.2")
     >>> load("stack.csv", lsl=0, overrides={"hub.tol": 0.1}).parameters[1].tol
     0.1

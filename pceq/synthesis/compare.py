@@ -80,10 +80,29 @@ def compare(
     seed: int = 0,
     **options: Unpack[RunOptions],
 ) -> Ranking:
-    """Analyse each concept, and rank them on the named `kpcs`, or on all that they share.
+    """Analyse each concept, and rank them by how little they vary.
 
-    `by` is "cpk" (the worst KPC's; the default where they have limits), "joint_yield", "std" (the default
-    otherwise) or "variation" (σ over the mean). The last two are averaged relative to the worst concept.
+    Parameters
+    ----------
+    studies
+        A list, or a dict by the concepts' names.
+    by
+        "cpk" (the worst KPC's; the default where they have limits), "joint_yield", "std" (the default
+        otherwise) or "variation" (σ over the mean). The last two are averaged relative to the worst concept.
+    kpcs
+        The names of those to rank on; by default all that the studies share.
+    method, seed
+        As for `analyze`.
+    **options
+        How to run the model: `jobs`, `scheduler`, `store`, `recheck` and `progress`.
+
+    Examples
+    --------
+    >>> import pceq
+    >>> parts = [pceq.Parameter("bore", 20.1, tol=0.04), pceq.Parameter("pin", 20, tol=0.03)]
+    >>> study = pceq.Study(lambda bore, pin: bore - pin, parts, [pceq.KPC("play", lsl=0.05, usl=0.15)])
+    >>> pceq.compare({"turned": study, "ground": study.with_tolerances({"pin": 0.01})}).ranking
+    ['ground', 'turned']
     """
     if isinstance(studies, Mapping):
         named = dict(studies)

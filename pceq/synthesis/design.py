@@ -23,6 +23,18 @@ class Design(Estimated):
 
     `quality` is the worst KPC's value of the goal's leading measure, which `measure` names. `converged` says
     that the figures were checked on the real model at this design.
+
+    Examples
+    --------
+    >>> import pceq
+    >>> parts = [pceq.Parameter(n, 10, tol_range=(0.01, 1), cost=pceq.costs.ReciprocalPower(1)) for n in "ab"]
+    >>> gap = pceq.KPC("gap", lsl=-0.3, usl=0.3)
+    >>> study = pceq.Study(lambda a, b: a - b, parts, [gap], pceq.Goal(min_cpm=1))
+    >>> design = pceq.allocate(study)
+    >>> round(design.cost, 2), round(design.quality, 2)
+    (9.43, 1.0)
+    >>> pceq.validate(design, samples=500).passed
+    True
     """
 
     keys: ClassVar[tuple[str, ...]] = (

@@ -83,8 +83,31 @@ def explore(
     seed: int = 0,
     **options: Unpack[RunOptions],
 ) -> Exploration:
-    """Run the model once at each trial, with no variation: a full "factorial" of `levels` values of every
-    `nominal_range`, or a "latin" hypercube of `samples` trials."""
+    """Run the model once at each trial of the nominals, with no variation.
+
+    Parameters
+    ----------
+    study
+        With a `nominal_range` on each nominal that may move.
+    plan
+        "factorial" or "latin".
+    levels
+        The values of each nominal, in a full factorial.
+    samples
+        The trials of a Latin hypercube.
+    seed
+        The same seed gives the same hypercube.
+    **options
+        How to run the model: `jobs`, `scheduler`, `store`, `recheck` and `progress`.
+
+    Examples
+    --------
+    >>> import pceq
+    >>> sides = [pceq.Parameter(name, 2, nominal_range=(1, 3)) for name in "ab"]
+    >>> study = pceq.Study(lambda a, b: a * b, sides, [pceq.KPC("area", lsl=5)])
+    >>> [trial.outputs["area"] for trial in pceq.explore(study, levels=3).feasible]
+    [6.0, 6.0, 9.0]
+    """
     with open_job(study, seed, options, design=True) as job:
         columns = [column for column, parameter in enumerate(study.parameters) if parameter.nominal_range]
         if not columns:

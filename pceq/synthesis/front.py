@@ -39,6 +39,16 @@ class Front(Result):
 
     `today` is the study as it was stated, for comparison; `checked` are the designs that were given to be
     checked.
+
+    Examples
+    --------
+    >>> import pceq
+    >>> parts = [pceq.Parameter(n, 10, tol_range=(0.01, 1), cost=pceq.costs.ReciprocalPower(1)) for n in "ab"]
+    >>> gap = pceq.KPC("gap", lsl=-0.3, usl=0.3)
+    >>> study = pceq.Study(lambda a, b: a - b, parts, [gap], pceq.Goal(min_cpm=1))
+    >>> front = pceq.optimize(study, designs=4)
+    >>> round(front.chosen.cost, 2), front.designs[0].quality < front.designs[-1].quality
+    (9.43, True)
     """
 
     keys = (

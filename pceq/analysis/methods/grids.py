@@ -125,7 +125,22 @@ class SparseGrid(_FixedGrid):
 
 @dataclass(frozen=True)
 class TensorGrid(_FixedGrid):
-    """A full grid of Gauss rules with `points` nodes on each axis: one number, or one by name (default 3)."""
+    """A full grid of Gauss rules.
+
+    Parameters
+    ----------
+    points
+        The nodes on each axis: one number, or a dict by parameter name, in which the rest have 3.
+
+    Examples
+    --------
+    >>> import pceq
+    >>> sides = [pceq.Parameter("a", 3, sigma=1), pceq.Parameter("b", 2, sigma=1)]
+    >>> study = pceq.Study(lambda a, b: a * b, sides, [pceq.KPC("area")])
+    >>> analysis = pceq.analyze(study, method=pceq.TensorGrid({"a": 2}))
+    >>> round(analysis.kpcs["area"].std ** 2), analysis.model_runs
+    (14, 6)
+    """
 
     points: int | Mapping[str, int] = 3
 

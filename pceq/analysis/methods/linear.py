@@ -29,7 +29,16 @@ def linearise(job: Job) -> Surrogate:
 
 @dataclass(frozen=True)
 class RSS(Method):
-    """The classic root sum of squares: the model is taken as linear, and its outputs as normal."""
+    """The classic root sum of squares: the model is taken as linear, and its outputs as normal.
+
+    Examples
+    --------
+    >>> import pceq
+    >>> sides = [pceq.Parameter("a", 3, sigma=1), pceq.Parameter("b", 2, sigma=1)]
+    >>> study = pceq.Study(lambda a, b: a * b, sides, [pceq.KPC("area")])
+    >>> round(pceq.analyze(study, method=pceq.RSS()).kpcs["area"].std ** 2)  # it is 14 in truth
+    13
+    """
 
     def planned_runs(self, study: Study) -> tuple[int, int]:
         return len(study.inputs) + 1, 2 * len(study.inputs) + 1

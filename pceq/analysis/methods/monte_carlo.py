@@ -22,10 +22,26 @@ LEAST_SAMPLE = 16 * _REPLICATES
 
 @dataclass(frozen=True)
 class MonteCarlo(Method):
-    """`samples` runs at points drawn by `sampling`: "random", "latin", "sobol" or "number-theoretic".
+    """Runs the model at random points, and counts.
 
-    It has converged if the 95% interval of every σ is within `accuracy`. That interval is the one for
-    random points, which is too wide for the others.
+    Parameters
+    ----------
+    samples
+        The number of assemblies to run.
+    sampling
+        "random", "latin", "sobol" or "number-theoretic".
+    accuracy
+        It has converged if the 95% interval of every σ is within this fraction of it. That interval is the
+        one for random points, which is too wide for the others.
+
+    Examples
+    --------
+    >>> import pceq
+    >>> sides = [pceq.Parameter("a", 3, sigma=1), pceq.Parameter("b", 2, sigma=1)]
+    >>> study = pceq.Study(lambda a, b: a * b, sides, [pceq.KPC("area")])
+    >>> analysis = pceq.analyze(study, method=pceq.MonteCarlo(1024, sampling="sobol"))
+    >>> round(analysis.kpcs["area"].mean, 1), analysis.model_runs
+    (6.0, 1024)
     """
 
     samples: int = 10_000

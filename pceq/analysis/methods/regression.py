@@ -28,11 +28,31 @@ _LEAST_CHECKED = 20  # fewer runs seldom reach 2σ, and miss a kink there
 
 @dataclass(frozen=True)
 class Regression(Method):
-    """Point collocation: all terms up to a total `degree`, on `oversampling` runs a term.
+    """Point collocation: a polynomial that is fitted to runs by least squares.
 
-    With `sparse`, only the terms that lower the leave-one-out error are kept, so `runs` may be far fewer
-    than the terms. `table` holds runs that you have, as columns by parameter and output name; then the
-    model is not run. It has converged if the leave-one-out error, over 20 runs or more, is within `accuracy`.
+    Parameters
+    ----------
+    degree
+        The highest total degree of a term.
+    oversampling
+        Runs for each term.
+    sparse
+        Keep only the terms that lower the leave-one-out error, so that runs may be far fewer than the terms.
+    runs
+        The number of runs, in place of `oversampling`.
+    table
+        Runs that you have, as columns by parameter and output name. The model is then not run.
+    accuracy
+        It has converged if the leave-one-out error, over 20 runs or more, is within this fraction of σ.
+
+    Examples
+    --------
+    >>> import pceq
+    >>> sides = [pceq.Parameter("a", 3, sigma=1), pceq.Parameter("b", 2, sigma=1)]
+    >>> study = pceq.Study(lambda a, b: a * b, sides, [pceq.KPC("area")])
+    >>> analysis = pceq.analyze(study, method=pceq.Regression(2, runs=20))
+    >>> round(analysis.kpcs["area"].std ** 2), analysis.converged
+    (14, True)
     """
 
     degree: int = 2

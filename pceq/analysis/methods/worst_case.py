@@ -24,10 +24,23 @@ _DIGITS = 6  # of its range, to which an assembly's worst case is solved
 class WorstCase(Method):
     """Tries the corner that the slopes point to, and searches on wherever a step or a probe beats it.
 
-    The other statistics are those of RSS. `max_runs` is 2,000 by default, or 200,000 for a vectorised model.
+    The other statistics are those of RSS.
 
     An assembly needs no such search: it knows the shapes of its zones. Its other statistics are those of the
     default method, because a clearance or a distance has no slope at the nominal.
+
+    Parameters
+    ----------
+    max_runs
+        2,000 by default, or 200,000 for a vectorised model.
+
+    Examples
+    --------
+    >>> import pceq
+    >>> sides = [pceq.Parameter("a", 3, tol=1), pceq.Parameter("b", 2, tol=1)]
+    >>> study = pceq.Study(lambda a, b: a * b, sides, [pceq.KPC("area")])
+    >>> pceq.analyze(study, method=pceq.WorstCase()).kpcs["area"].worst_case
+    (2.0, 12.0)
     """
 
     max_runs: int | None = None
