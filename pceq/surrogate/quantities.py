@@ -10,7 +10,7 @@ from pceq.arrays import Array
 from pceq.errors import ModelError
 from pceq.models.formula import Formula
 from pceq.quality.rejects import Limits
-from pceq.study.curve import Excess
+from pceq.study.curve import Excess, Point
 from pceq.study.requirements import KPC, Response
 from pceq.surrogate.corridor import GreatestExcess
 
@@ -63,6 +63,8 @@ class Quantities:
         self.columns = np.array([*direct, *range(len(responses), self.count)], dtype=int)
         #: (columns,): those that only count rejects, so that nobody reads their mean and σ.
         self.momentless = np.array([isinstance(r, Excess) for r in every])
+        #: (expanded,): the points of curves.
+        self.on_curves = np.array([isinstance(quantity, Point) for quantity in self.expanded])
         #: Where rejects are counted; and the same, with a curve's points in place of its excess.
         self.limits = _limits([r if isinstance(r, KPC) and r.counts_rejects else None for r in every])
         self.pointwise_limits = _limits([r if isinstance(r, KPC) and r.has_indices else None for r in every])

@@ -55,6 +55,8 @@ class Regressor:
         misses = residual(left_out, values[fitted])
         scale = values[fitted].std(axis=0) + 1e-300 if scale is None else scale
         excess = rough * misses / (thresholds.accuracy / 2 * scale)
+        if (excess[points_of_curves := self._job.quantities.on_curves] > 1).sum() > thresholds.most_krigings:
+            excess[points_of_curves] = 0  # Kriging a few of them would take minutes, and settle nothing
         for quantity in [
             q for q in np.argsort(-excess)[: thresholds.most_krigings].tolist() if excess[q] > 1
         ]:

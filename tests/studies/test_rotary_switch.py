@@ -84,6 +84,21 @@ def test_each_design_of_the_thesis_has_a_cheaper_equal(name, sample):
     assert ours.cost < ours.today.cost
 
 
+def test_the_torque_curve_ends_at_the_peak_and_is_allocated_for():
+    curve = runpy.run_path(str(FOLDER / "model.py"))["torque_curve"]
+    study = pceq.load(FOLDER / "curve.toml")
+    design, corridor = pceq.allocate(study), study.kpcs[0]
+    spread = np.array(list(design.tolerances.values())) / 3
+    draws = np.random.default_rng(4).normal(NOMINALS, spread, (20, 5000, 8))
+    curves = (curve(*points.T)["torque"] for points in draws)
+    rate = np.mean([((y < corridor.low) | (y > corridor.high)).any(axis=1) for y in curves])
+    assert design.meets_goal and rate == pytest.approx(0.0027, abs=0.0006)
+    assert study.parameters == STUDY.parameters
+    across, foot = 15 * np.cos(np.radians(30)) + 3, 7.5
+    curve.__globals__["TURN"] = np.degrees(np.diff(np.arctan2([foot, foot + 4.9756], across)))
+    assert curve(*NOMINALS)["torque"] == pytest.approx([75], abs=0.01)
+
+
 def test_both_files_state_the_same_study():
     static, moving = ((FOLDER / name).read_text(encoding="utf-8") for name in ("study.toml", "dynamic.toml"))
     assert static[static.index("[parameters") :] == moving[moving.index("[parameters") :]
