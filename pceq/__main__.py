@@ -1,6 +1,8 @@
 """The entry point of the program."""
 
+import atexit
 import gc
+import sys
 
 #: New objects between two searches for cycles. Imports make 100,000 that live to the end, and searching
 #: them at Python's usual 700 takes a tenth of a short command's time.
@@ -12,6 +14,8 @@ def run() -> None:
     from pceq.cli.main import main
 
     gc.freeze()  # what is loaded so far is not searched again, even at exit
+    if sys.argv[2:] and sys.argv[2].lower().endswith((".csv", ".tsv", ".xlsx")):
+        atexit.register(gc.freeze)  # nor the rest: a sheet has no model of the user's, with files to close
     main()
 
 

@@ -2,6 +2,7 @@
 
 import io
 import sys
+from collections.abc import Callable, Iterable
 from typing import Annotated
 
 from typer import Exit, Option, Typer
@@ -15,14 +16,7 @@ from pceq.cli.options import Command
 from pceq.cli.synthesis import allocate, explore, optimize
 from pceq.errors import InputError, ModelError
 
-app = Typer(
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-for _command in (analyze, validate, optimize, allocate, explore, compare, capability, init, runs):
-    app.command(cls=Command)(_command)
+_COMMANDS = (analyze, validate, optimize, allocate, explore, compare, capability, init, runs)
 
 
 def _version(wanted: bool) -> None:
@@ -31,7 +25,6 @@ def _version(wanted: bool) -> None:
         raise Exit
 
 
-@app.callback()
 def _root(
     version: Annotated[
         bool, Option("--version", callback=_version, is_eager=True, help="Show the version.")
@@ -43,12 +36,30 @@ def _root(
     """
 
 
+def _program(commands: Iterable[Callable[..., None]]) -> Typer:
+    program = Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    program.callback()(_root)
+    for command in commands:
+        program.command(cls=Command)(command)
+    return program
+
+
+app = _program(_COMMANDS)
+
+
 def main() -> None:
+    # Typer sets up the options of every command that it knows, which takes a while.
+    named = [command for command in _COMMANDS if [command.__name__] == sys.argv[1:2]]
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a Windows pipe would otherwise have no σ
             stream.reconfigure(encoding=stream.encoding if stream.isatty() else "utf-8", errors="replace")
     try:
-        app(prog_name="pceq")
+        (_program(named) if named else app)(prog_name="pceq")
     except (InputError, ModelError) as error:
         for line in f"error: {error}".splitlines():
             say(line, "red")

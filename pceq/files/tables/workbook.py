@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Any
 
 from pceq.errors import InputError, suggest
-from pceq.files.tables import opendocument
 from pceq.files.tables.cells import MAX_CELLS, Merge, Row, Sheet, Stored, column_of, gather, quoted, trim
 from pceq.files.tables.numbers import is_number
 from pceq.files.text import read_bytes
@@ -47,6 +46,8 @@ def read_workbook(path: Path, name: str | None) -> list[Sheet]:
 
 
 def _ods_sheets(path: Path, content: bytes, name: str | None) -> list[Sheet]:
+    from pceq.files.tables import opendocument
+
     tables, sheets = opendocument.tables(content), []
     for title in _titles(path, {title: visible for title, (_, visible) in tables.items()}, name):
         hidden: set[int] = set()
