@@ -49,7 +49,7 @@ def propagate(
         Pearson's coefficients, by pair of input names.
     vectorized
         Whether `f` takes n points at once: each input, such as `x[0]`, is then an (n,) array.
-    method, seed
+    method, seed, **options
         As for `analyze`.
 
     Examples

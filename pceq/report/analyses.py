@@ -114,18 +114,19 @@ def of_analysis(result: Analysis, check: Validation | None) -> Document:
         made.verdict.insert(1, f"The goal of {goal} is {result.reason}" if result.reason else outcome)
         made.tone = "good" if met and result.converged else "bad"
     ranges = [(kpc, ends) for kpc in result.kpcs.values() if (ends := kpc.worst_case) and kpc.cpk is not None]
-    if ranges and len(result.kpcs) <= 6:
+    passing = curves.beyond_limits(result.curves)
+    if (ranges or passing) and len(result.kpcs) <= 6:
         beyond = [
             kpc.name
             for kpc, (low, high) in ranges
             if (kpc.lsl is not None and low < kpc.lsl - 1e-9 * kpc.std)
             or (kpc.usl is not None and high > kpc.usl + 1e-9 * kpc.std)
-        ]
+        ] + [name for name, passes in passing.items() if passes]
         made.verdict.insert(
             -1,
             f"In the worst case, {', '.join(beyond)} can exceed a limit."
             if beyond
-            else f"The worst case{' of the single KPCs' * bool(result.curves)} is within the limits.",
+            else "The worst case is within the limits.",
         )
     made.verdict += constants_in_words(result.study)
     made.parts = [*figures_of(result.kpcs, check), *curves.parts(result.curves, check)]

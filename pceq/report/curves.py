@@ -31,6 +31,15 @@ def _by_concern(curves: Mapping[str, CurveResult]) -> list[CurveResult]:
     return sorted(curves.values(), key=lambda curve: -(curve.corridor_ppm or 0))
 
 
+def beyond_limits(curves: Mapping[str, CurveResult]) -> dict[str, bool]:
+    """For each curve that has limits and a worst case, whether that leaves the corridor."""
+    return {
+        name: bool(curve._limits.outside(curve.worst_case).any())
+        for name, curve in curves.items()
+        if curve.worst_case is not None and curve._curve.limited
+    }
+
+
 def parts(curves: Mapping[str, CurveResult], check: Validation | None = None) -> list[Table | Plot]:
     if not curves:
         return []

@@ -7,7 +7,7 @@ from scipy.stats import chi2, norm
 
 import pceq
 
-ANGLES = np.linspace(0, np.pi, 200, endpoint=False)
+ANGLES = np.linspace(0, np.pi, 80, endpoint=False)
 COST = pceq.costs.ReciprocalPower(1)
 OFFSETS = [pceq.Parameter(name, 0, tol=3, tol_range=(0.5, 5), cost=COST) for name in "ab"]
 
@@ -25,7 +25,7 @@ def test_closed_forms_along_the_axis_and_for_the_corridor():
     curve = analysis.curves["runout"]
     assert analysis.converged and not analysis.kpcs
     assert curve.std == pytest.approx(1) and curve.cpk == pytest.approx(3.5 / 3)
-    assert curve.band == pytest.approx(np.outer([-3, 3], np.ones(200)), abs=1e-3)
+    assert curve.band == pytest.approx(np.outer([-3, 3], np.ones(80)), abs=1e-3)
     assert curve.ppm == pytest.approx(2e6 * norm.sf(3.5))
     assert curve.sobol_total["a"] == pytest.approx(np.cos(ANGLES) ** 2, abs=1e-9)
     low, high = curve.corridor_ppm_interval
@@ -112,6 +112,16 @@ def test_allocation(goal, method, tolerance, within):
     )
 
 
+def test_the_worst_case_along_the_axis():
+    axis = np.linspace(0, 1.5, 4)
+    ring = replace(
+        RING, model=lambda a, b: a * np.cos(axis) + b * np.sin(axis), kpcs=[pceq.Curve("y", axis=axis, usl=4)]
+    )
+    analysis = pceq.analyze(ring, method=pceq.WorstCase())
+    assert analysis.curves["y"].worst_case == pytest.approx(np.outer([-3, 3], np.cos(axis) + np.sin(axis)))
+    assert "y can exceed a limit" in repr(analysis)
+
+
 def test_a_goal_out_of_reach_names_the_curve():
     design = pceq.allocate(replace(RING, goal=pceq.Goal(min_cpk=9)))
     assert list(design.blockers) == ["runout"] and "runout at" in design.reason
@@ -163,9 +173,9 @@ unit = "N"
     [
         ({"axis": [1]}, "two or more"),
         ({"axis": {"start": 0, "stop": 1, "points": 10**12}}, "more than 5,000"),
-        ({"axis": range(7)}, "the axis has 7 points, but the model gives 200"),
+        ({"axis": range(7)}, "the axis has 7 points, but the model gives 80"),
         ({"name": "run_out"}, "no curve of this name.*runout"),
-        ({"lsl": [1, 2, 3]}, "it has 3 numbers, and the axis 200"),
+        ({"lsl": [1, 2, 3]}, "it has 3 numbers, and the axis 80"),
         ({"lsl": "low"}, "not a number"),
         ({"lsl": np.nan}, "write -inf"),
         ({"lsl": 4}, "not below usl"),

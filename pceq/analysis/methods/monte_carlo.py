@@ -59,7 +59,9 @@ class MonteCarlo(Method):
         return self.samples, self.samples
 
     def estimate(self, job: Job) -> Estimate:
-        if self.samples > (most := MAX_COORDINATES // max(len(job.inputs), 4 * job.quantities.count)):
+        if self.samples > (
+            most := MAX_COORDINATES // max(len(job.inputs), 4 * int(job.quantities.on_curves.sum()))
+        ):
             raise InputError(f"samples: {self.samples:,} would not fit in memory; use at most {most:,}")
         normal = scores(self.sampling, self.samples, len(job.inputs), job.rng("Monte Carlo"))
         statistics = _statistics(job, normal, _run(job, normal))
