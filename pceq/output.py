@@ -11,7 +11,9 @@ from pceq.files.earlier import earlier_files, list_of
 from pceq.files.export import Rows, write_csv, write_json, write_xlsx
 from pceq.files.inputs import files_read
 from pceq.report.contents import document
+from pceq.report.customer import add_for_customer
 from pceq.report.designs import front_rows
+from pceq.report.live.section import live_section
 from pceq.report.page import page, render
 from pceq.study.title_block import checked_title_block
 from pceq.synthesis.allocate import Allocation
@@ -80,8 +82,12 @@ def write_report(
     kept = [*map(Path, inputs), *(files_read(source) if source else ())]
     if validation is None and isinstance(result, Analysis | Front | Allocation):
         made.facts["Monte Carlo check"] = "not run; ask for it with --validate SAMPLES"
+    add_for_customer(made, result)
+    live = live_section(result)
     pictures = {plot.name: render(plot) for plot in made.plots}
-    sheets: list[tuple[str, Rows]] = [(table.title, [table.header, *table.rows]) for table in made.tables]
+    listed = [*([made.outcomes.trimmed()] if made.outcomes else []), *made.tables]
+    sheets: list[tuple[str, Rows]] = [(table.title, [table.header, *table.rows]) for table in listed]
+    sheets += [("Assumptions", [["assumption"], *([a] for a in made.assumptions)])] * bool(made.assumptions)
     tables: dict[str, Rows] = {}
     if isinstance(result, Front):
         tables["front.csv"] = front_rows(result)
@@ -104,8 +110,9 @@ def write_report(
         for name, rows in tables.items():
             write_csv(folder / name, rows)
         summary = [[made.title], *([sentence] for sentence in [*made.verdict, *made.warnings])]
+        summary += [[f"{key.capitalize()}: {value}"] for key, value in made.title_block.items()]
         write_xlsx(folder / "tables.xlsx", [("Verdict", summary), *sheets])
-        html = page(made, pictures) + list_of(folder / name for name in names)
+        html = page(made, pictures, live) + list_of(folder / name for name in names)
         (folder / "report.html").write_text(html, encoding="utf-8")
     except OSError as error:
         raise InputError(

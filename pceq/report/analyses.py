@@ -27,7 +27,8 @@ def quality_sentence(result: Estimated, kpcs: Mapping[str, KPCResult]) -> str:
     joint_yield, interval, goal = result.joint_yield, result.joint_yield_interval, result.study.goal or Goal()
     key = "cpk" if goal.min_cpk and not goal.min_cpm else "cpm"
     worst = _weakest(kpcs, key, getattr(goal, f"min_{key}"))
-    figures = f"a mean of {shown(beside(worst.mean, worst.std))} and σ {shown(worst.std)}"
+    unit = f" {worst._kpc.unit}".rstrip()
+    figures = f"a mean of {shown(beside(worst.mean, worst.std))}{unit} and σ {shown(worst.std)}{unit}"
     if joint_yield is None or interval is None:
         limited = any(kpc.lsl is not None or kpc.usl is not None for kpc in kpcs.values())
         why = (
@@ -60,8 +61,15 @@ def _weakest(kpcs: Mapping[str, KPCResult], key: str, goal: float | Mapping[str,
     return kpcs[min(ratios, key=ratios.__getitem__)] if ratios else tables.by_concern(kpcs)[0]
 
 
-def goal_in_words(goal: Goal | None, *, cost: bool = True) -> str:
-    goal, parts = goal or Goal(), []
+def units_of(study: Study) -> dict[str, str]:
+    """By name. An objective or a constraint has the unit of the KPC or the parameter of its name."""
+    return {p.name: p.unit for p in study.parameters} | {kpc.name: kpc.unit for kpc in study.kpcs}
+
+
+def goal_in_words(study: Study, *, cost: bool = True) -> str:
+    goal, parts = study.goal or Goal(), []
+    units = {name: kpc.unit for kpc in study.watched for name in kpc.goal_names}
+    units["each KPC"] = next(iter(units.values())) if len(set(units.values())) == 1 else ""
     forms = {
         "min_yield": "a yield of {:.10g}%",
         "min_cpm": "Cpm ≥ {:g}",
@@ -72,7 +80,9 @@ def goal_in_words(goal: Goal | None, *, cost: bool = True) -> str:
         stated, factor = getattr(goal, key), 100 if key == "min_yield" else 1
         table = stated if isinstance(stated, Mapping) else {"each KPC" if key == "max_std" else "": stated}
         parts += [
-            form.format(factor * level) + f" for {name}" * bool(name)
+            form.format(factor * level)
+            + f" {units[name] if key == 'max_std' else ''}".rstrip()
+            + f" for {name}" * bool(name)
             for name, level in table.items()
             if level
         ]
@@ -109,7 +119,7 @@ def of_analysis(result: Analysis, check: Validation | None) -> Document:
         "plain" if result.converged else "bad",
     )
     if (met := result.meets_goal) is not None:
-        goal = goal_in_words(result.study.goal, cost=False)
+        goal = goal_in_words(result.study, cost=False)
         outcome = f"That {'meets' if met else 'does not meet'} the goal of {goal}."
         made.verdict.insert(1, f"The goal of {goal} is {result.reason}" if result.reason else outcome)
         made.tone = "good" if met and result.converged else "bad"
@@ -151,6 +161,7 @@ def of_ranking(result: Ranking, check: None) -> Document:
             name,
             index(result.scores[name]) if result.by != "joint_yield" else None,
             kpc.name,
+            kpc._kpc.unit,
             beside(kpc.mean, kpc.std),
             kpc.std,
             percent(kpc.std / abs(kpc.mean)) if abs(kpc.mean) > kpc.std / 10 else None,
@@ -168,7 +179,7 @@ def of_ranking(result: Ranking, check: None) -> Document:
     }[result.by]
     draw = partial(plots.bars, values={name: result.scores[name] for name in result.ranking}, label=label)
     table = Table(
-        "Concepts", ["rank", "concept", label, "KPC", "mean", "σ", "σ / mean", "Cpk", "yield"], rows
+        "Concepts", ["rank", "concept", label, "KPC", "unit", "mean", "σ", "σ / mean", "Cpk", "yield"], rows
     )
     return Document(
         "Concepts compared",

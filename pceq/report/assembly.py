@@ -104,3 +104,20 @@ def _joints(model: Assembly) -> Table:
             pair = " with ".join(_listed(side) for side in mate.features)
             rows.append([step.name, step.part, pair, removed[number], 6 - sum(removed[: number + 1])])
     return Table("Joints", ["joint", "places", "mate", "motions removed", "left"], rows, brief=0)
+
+
+def zones_held(study: Study) -> dict[str, str]:
+    """The zones that act only through their own variables, "unread"; and those that limit another, "nested".
+
+    Which of two nested zones governs is settled when the model is built, for their `tol_range` alone.
+    """
+    model = study.adapter
+    assert isinstance(model, Assembly)
+    read = {*model._program._copies, *(name for response in study.responses for name in response.reads)}
+    rows = [(feature, callout.zone) for _, _, feature, _, callout in _stated(model)]
+    nested = {zone for feature, zone in rows if len(locations(feature) + orientations(feature)) > 1}
+    return {
+        zone: "nested" if zone in nested else "unread"
+        for _, zone in rows
+        if zone in nested or zone not in read
+    }

@@ -70,7 +70,7 @@ def of_capability(result: Capability, check: None) -> Document:
     ]
     if result.control_charts:
         parts.append(_control_table(result))
-        parts.append(Plot("sixpack", "Capability in six panels", partial(sixpack, result=result)))
+        parts.append(Plot("sixpack", "Capability in six panels", partial(sixpack, result=result), broad=True))
     title = f"Process capability of {result.name}" if result.name else "Process capability"
     return Document(title, verdict, "bad" if result.in_control is False else "plain", parts)
 
@@ -108,7 +108,7 @@ def of_capabilities(result: Capabilities, check: None) -> Document:
     ranked = sorted(result.features.values(), key=lambda one: (one.ppk is None, one.ppk))
     for number, one in enumerate([one for one in ranked if one.control_charts][:_PLOTTED], 1):
         parts.append(replace(_control_table(one), title=f"Control charts of {one.name}", brief=0))
-        parts.append(Plot(f"sixpack_{number}", one.name, partial(sixpack, result=one)))
+        parts.append(Plot(f"sixpack_{number}", one.name, partial(sixpack, result=one), broad=True))
     verdict = f"{len(rows):,} features, each taken apart."
     if ranked[0].ppk is not None:
         verdict += f" The least capable is {ranked[0].name}, with Ppk {shown(index(ranked[0].ppk))}."

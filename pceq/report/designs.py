@@ -8,7 +8,7 @@ import numpy as np
 
 from pceq.analysis.validate import Validation
 from pceq.report import curves, plots, tables
-from pceq.report.analyses import constants_in_words, figures_of, goal_in_words, quality_sentence
+from pceq.report.analyses import constants_in_words, figures_of, goal_in_words, quality_sentence, units_of
 from pceq.report.document import (
     Document,
     Plot,
@@ -18,6 +18,7 @@ from pceq.report.document import (
     resolved_yield,
     shown,
     span,
+    with_unit,
     yield_of,
 )
 from pceq.study.requirements import Goal
@@ -28,7 +29,7 @@ from pceq.synthesis.front import Front
 
 
 def _verdict(subject: str, design: Design, today: Design | None) -> list[str]:
-    label, goal = plots.MEASURES[design.measure], goal_in_words(design.study.goal)
+    label, goal = plots.MEASURES[design.measure], goal_in_words(design.study)
     price = f" at a cost of {shown(design.cost)}" * bool(design.cost)
     sentences = [
         f"{subject} has a {label} of {shown(_measure(design))}{price}." + f" The goal is {goal}." * bool(goal)
@@ -70,12 +71,14 @@ def _yield(design: Design) -> Any:
 def _design_parts(
     design: Design, today: Design | None, check: Validation | None, title: str
 ) -> list[Table | Plot]:
+    units = units_of(design.study)
     outcomes = [
-        [name, today.objectives[name] if today else None, value] for name, value in design.objectives.items()
+        [name, units.get(name), today.objectives[name] if today else None, value]
+        for name, value in design.objectives.items()
     ]
     return [
         tables.tolerances(design, today, title),
-        Table("Objectives and constraints", ["mean of", "today", "this design"], outcomes),
+        Table("Objectives and constraints", ["mean of", "unit", "today", "this design"], outcomes),
         *figures_of(design.kpcs, check),
         *curves.parts(design.curves, check),
     ]
@@ -173,13 +176,18 @@ def of_front(result: Front, check: Validation | None) -> Document:
         ]
         for number, d in enumerate(designs, 1)
     ]
-    asked = goal or Goal()
+    asked, units = goal or Goal(), units_of(result.study)
     levels = {"cpm": asked.min_cpm, "cpk": asked.min_cpk or asked.min_cpm, "joint_yield": asked.min_yield}
     stated = levels.get(result.measure, 1.0)
     level = max(stated.values()) if isinstance(stated, Mapping) else stated
     axes = plots.front_axes(designs, objectives)
     draw = partial(
-        plots.front, designs=designs, marks={"chosen": chosen, "today": result.today}, goal=level, axes=axes
+        plots.front,
+        designs=designs,
+        marks={"chosen": chosen, "today": result.today},
+        goal=level,
+        axes=axes,
+        units=units,
     )
     spots = [
         (
@@ -194,7 +202,15 @@ def of_front(result: Front, check: Validation | None) -> Document:
         Plot("front", "The cheapest design for each level of quality", draw, spots),
         Table(
             "Front",
-            ["design", "cost", label, "yield", "ppm", *objectives, ""],
+            [
+                "design",
+                "cost",
+                label,
+                "yield",
+                "ppm",
+                *(with_unit(name, units.get(name, "")) for name in objectives),
+                "",
+            ],
             rows,
             marked=designs.index(chosen) if chosen else None,
             focus=_nearest_to_goal(result),
@@ -220,7 +236,7 @@ def of_allocators(result: AllocatorComparison, check: None) -> Document:
         [name, d.cost, yield_of(d.assumed_yield, True), _yield(d), d.feasible, d.meets_goal]
         for name, d in designs.items()
     ]
-    free = [p.name for p in result.study.parameters if p.tol_range]
+    free = [p for p in result.study.parameters if p.tol_range]
     good = {name: design.cost for name, design in designs.items() if design.meets_goal}
     verdict = (
         f'The cheapest that meets the goal is "{min(good, key=good.__getitem__)}".'
@@ -245,8 +261,8 @@ def of_allocators(result: AllocatorComparison, check: None) -> Document:
         ),
         Table(
             "Tolerances (±)",
-            ["parameter", *designs],
-            [[name, *(d.tolerances[name] for d in designs.values())] for name in free],
+            ["parameter", "unit", *designs],
+            [[p.name, p.unit, *(d.tolerances[p.name] for d in designs.values())] for p in free],
             brief=0,
         ),
     ]
@@ -262,7 +278,8 @@ def of_exploration(result: Exploration, check: None) -> Document:
     if not result.feasible:
         return made
     first = result.feasible[0]
-    header = [*first.nominals, *first.outputs]
+    units = units_of(result.study)
+    header = [with_unit(name, units.get(name, "")) for name in (*first.nominals, *first.outputs)]
     feasible, best = (
         [[*t.nominals.values(), *t.outputs.values()] for t in part]
         for part in (result.feasible, result.non_dominated)

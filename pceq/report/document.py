@@ -4,6 +4,7 @@ import math
 import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from enum import StrEnum
 from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
@@ -19,6 +20,16 @@ class Figure(float):
         figure = super().__new__(cls, value)
         figure.text = text
         return figure
+
+
+class Outcome(StrEnum):
+    """How a requirement came out. `tone` is the page's class for it."""
+
+    PASS, DOUBT, FAIL = "pass", "not confirmed", "fail"
+
+    @property
+    def tone(self) -> str:
+        return self.name.lower()
 
 
 @dataclass(frozen=True)
@@ -53,6 +64,8 @@ class Plot:
     title: str
     draw: Callable[["Axes"], None]
     spots: Sequence[tuple[float, float, Table]] = ()
+    #: Whether it needs the page's whole width.
+    broad: bool = False
 
 
 @dataclass
@@ -65,7 +78,10 @@ class Document:
     #: How the input was read, and what it takes to repeat the result.
     notes: Sequence[str] = ()
     facts: dict[str, str] = field(default_factory=dict)
+    #: For the page and the workbook only: the title block, pass or fail by KPC, and what the figures rest on.
     title_block: dict[str, str] = field(default_factory=dict)
+    outcomes: Table | None = None
+    assumptions: Sequence[str] = ()
 
     @property
     def tables(self) -> list[Table]:
@@ -81,6 +97,11 @@ def printable(text: str) -> str:
     return "".join(
         " " if c.isspace() else "?" if unicodedata.category(c) in ("Cc", "Cf", "Cs") else c for c in text
     )
+
+
+def with_unit(name: str, unit: str) -> str:
+    """As a label: "gap (mm)"."""
+    return f"{name} ({unit})" if unit else name
 
 
 def shown(value: Any) -> str:

@@ -3,31 +3,34 @@
 import warnings
 from base64 import b64encode
 from functools import cache
+from hashlib import sha256
 from io import BytesIO
 from itertools import groupby
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from pceq.report.contents import versions
 from pceq.report.document import Document, Plot, Table, shown
+from pceq.report.fonts import cover_scripts
 from pceq.report.plots import new_axes
+from pceq.study.title_block import FIELDS
 
-# For names in scripts that matplotlib's own font lacks.
-_FALLBACK_FONTS = ("Noto Sans CJK JP", "Microsoft YaHei", "Malgun Gothic", "Arial Unicode MS")
+if TYPE_CHECKING:
+    from pceq.report.live.section import Live
+
 Picture = tuple[bytes, list[tuple[float, float, Table]]]
 
 
 def render(plot: Plot) -> Picture:
     """A plot as PNG, and its spots as percentages of the width and height."""
-    from matplotlib import font_manager, rc_context
-
-    installed, image = set(font_manager.get_font_names()), BytesIO()
-    fonts = ["DejaVu Sans", *(font for font in _FALLBACK_FONTS if font in installed)]
-    with warnings.catch_warnings(), rc_context({"font.family": fonts}):
+    image = BytesIO()
+    with warnings.catch_warnings():
         ax = new_axes()
         plot.draw(ax)
         figure: Any = ax.figure
+        for panel in figure.axes:
+            cover_scripts(panel)
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables beside it show such names
         figure.savefig(image, format="png", dpi=150, metadata={"Software": None})
     place = (ax.transData + figure.transFigure.inverted()).transform
@@ -42,10 +45,11 @@ def _environment() -> Environment:
         loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters |= {"shown": shown, "base64": lambda data: b64encode(data).decode()}
+    environment.filters["sha256"] = lambda text: sha256(text.encode()).digest()
     return environment
 
 
-def page(document: Document, pictures: dict[str, Picture]) -> str:
+def page(document: Document, pictures: dict[str, Picture], live: "Live | None" = None) -> str:
     """`pictures` holds each plot, rendered, by name."""
     parts = [
         p.trimmed() if isinstance(p, Table) else p for p in document.parts if isinstance(p, Plot) or p.rows
@@ -53,10 +57,21 @@ def page(document: Document, pictures: dict[str, Picture]) -> str:
     groups = [
         (is_table, list(group)) for is_table, group in groupby(parts, lambda part: isinstance(part, Table))
     ]
+    # The sliders come first, or straight after a front, whose designs they load.
+    clickable = [k for k, (_, group) in enumerate(groups) if any(getattr(p, "spots", ()) for p in group)]
     return (
         _environment()
         .get_template("page.html")
-        .render(document=document, groups=groups, pictures=pictures, versions=versions())
+        .render(
+            document=document,
+            groups=groups,
+            pictures=pictures,
+            versions=versions(),
+            fields=FIELDS,
+            live=live,
+            live_before=clickable[0] + 1 if clickable else 0,
+            script=live.script if live and live.data else "",
+        )
     )
 
 

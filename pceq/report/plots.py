@@ -8,7 +8,8 @@ import numpy as np
 from pceq.analysis.kpc_result import KPCResult
 from pceq.arrays import Array
 from pceq.deferred import ndtr, ndtri
-from pceq.report.document import printable
+from pceq.report.document import printable, with_unit
+from pceq.report.fonts import cover_scripts
 from pceq.synthesis.design import Design
 
 if TYPE_CHECKING:
@@ -36,6 +37,7 @@ def _finish(ax: "Axes", x: str, y: str, *, legend: bool = True) -> None:
     ax.spines[["top", "right"]].set_visible(False)
     if legend and ax.get_legend_handles_labels()[0]:
         ax.legend(frameon=False, fontsize="small", loc="lower left", bbox_to_anchor=(0, 1), ncols=4)
+    cover_scripts(ax)
 
 
 def histogram(
@@ -73,7 +75,13 @@ def histogram(
 
 def distribution(ax: "Axes", kpc: KPCResult, reference: KPCResult | None = None) -> None:
     limits = {"LSL": kpc.lsl, "target": kpc.target, "USL": kpc.usl}
-    histogram(ax, kpc.name, kpc.samples, limits, None if reference is None else reference.samples)
+    histogram(
+        ax,
+        with_unit(kpc.name, kpc._kpc.unit),
+        kpc.samples,
+        limits,
+        None if reference is None else reference.samples,
+    )
 
 
 def bars(ax: "Axes", values: Mapping[str, float], label: str, muted: Sequence[bool] = ()) -> None:
@@ -133,6 +141,7 @@ def front(
     marks: Mapping[str, Design | None],
     goal: float | None,
     axes: Sequence[str | None],
+    units: Mapping[str, str],
 ) -> None:
     x, y = np.array([front_point(design, axes) for design in designs]).T
     measure = MEASURES[designs[0].measure]
@@ -151,7 +160,9 @@ def front(
     if axes[1] is None and designs[0].measure == "joint_yield":
         _yield_scale(ax)
     ax.grid(alpha=0.25)
-    _finish(ax, *(measure if name is None else name or "cost" for name in axes))
+    _finish(
+        ax, *(measure if name is None else with_unit(name or "cost", units.get(name, "")) for name in axes)
+    )
 
 
 def _yield_scale(ax: "Axes") -> None:

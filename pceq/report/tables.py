@@ -18,13 +18,14 @@ from pceq.report.document import (
     percent,
     ppm,
     span,
+    with_unit,
     yield_of,
 )
 from pceq.study.parameter import Parameter
 from pceq.study.study import Study
 from pceq.synthesis.design import LOOSENING, Design
 
-_PICTURED = 6  # KPCs; the worst are kept
+PICTURED = 6  # KPCs; the worst are kept
 
 
 def by_concern(kpcs: Mapping[str, KPCResult]) -> list[KPCResult]:
@@ -36,6 +37,7 @@ def statistics(kpcs: Mapping[str, KPCResult]) -> list[Table]:
     main = [
         [
             k.name,
+            k._kpc.unit,
             exact(k.lsl),
             exact(k.usl),
             beside(k.mean, k.std),
@@ -50,6 +52,7 @@ def statistics(kpcs: Mapping[str, KPCResult]) -> list[Table]:
     tails = [
         [
             k.name,
+            k._kpc.unit,
             *(beside(k.quantiles[p], k.std) for p in (0.00135, 0.5, 0.99865)),
             *(index(value) for value in (k.skewness, k.kurtosis, k.cnpk)),
             span(k.ppm_interval, ppm),
@@ -61,6 +64,7 @@ def statistics(kpcs: Mapping[str, KPCResult]) -> list[Table]:
     ranges = [
         [
             k.name,
+            k._kpc.unit,
             *(beside(value, k.std) for value in (k.nominal, k.mean)),
             *(
                 span(ends, partial(beside, spread=k.std))
@@ -72,6 +76,7 @@ def statistics(kpcs: Mapping[str, KPCResult]) -> list[Table]:
     ]
     tail_header = [
         "KPC",
+        "unit",
         "0.135%",
         "median",
         "99.865%",
@@ -85,13 +90,13 @@ def statistics(kpcs: Mapping[str, KPCResult]) -> list[Table]:
     return [
         Table(
             "Key characteristics",
-            ["KPC", "LSL", "USL", "mean", "σ", "Cp", "Cpk", "Cpm", "ppm"],
+            ["KPC", "unit", "LSL", "USL", "mean", "σ", "Cp", "Cpk", "Cpm", "ppm"],
             main,
             brief=30,
         ),
         Table(
             "Ranges",
-            ["KPC", "nominal", "mean", "worst case", "RSS", "statistical (99.73%)"],
+            ["KPC", "unit", "nominal", "mean", "worst case", "RSS", "statistical (99.73%)"],
             ranges,
             brief=None if len(kpcs) <= 6 else 0,
         ),
@@ -104,7 +109,7 @@ def details(
 ) -> list[Table | Plot]:
     """Histograms and contributors, of the worst KPCs first."""
     parts: list[Table | Plot] = []
-    for rank, kpc in enumerate(by_concern(kpcs)[:_PICTURED]):
+    for rank, kpc in enumerate(by_concern(kpcs)[:PICTURED]):
         suffix = f"-{list(kpcs).index(kpc.name) + 1}" * (len(kpcs) > 1)
         draw = partial(plots.distribution, kpc=kpc, reference=reference[kpc.name] if reference else None)
         parts.append(Plot(f"histogram{suffix}", f"Distribution of {kpc.name}", draw))
@@ -137,13 +142,19 @@ def _contributors(kpc: KPCResult, brief: int) -> Table:
     ]
     return Table(
         f"Contributors to {kpc.name}",
-        ["parameter", "share", "with interactions", "effect of +1σ", "drives rejects"],
+        [
+            "parameter",
+            "share",
+            "with interactions",
+            with_unit("effect of +1σ", kpc._kpc.unit),
+            "drives rejects",
+        ],
         rows,
         brief=brief,
     )
 
 
-def _tolerance(parameter: Parameter) -> str:
+def tolerance_text(parameter: Parameter) -> str:
     if isinstance(parameter.tol, tuple):
         return f"{parameter.tol[1]:+.4g} / {parameter.tol[0]:+.4g}"
     return f"±{parameter.half_width:.4g}" if parameter.half_width else "constant"
@@ -161,7 +172,7 @@ def inputs(study: Study) -> list[Table]:
     ]
     rows = [
         [
-            *(p.name, p.description, exact(p.nominal), _tolerance(p)),
+            *(p.name, p.description, p.unit, exact(p.nominal), tolerance_text(p)),
             (p.distribution if isinstance(p.distribution, str) else "given") if p.law.std else None,
             *(beside(p.law.mean, p.law.std), p.law.std, span(p.tol_range), span(p.nominal_range, exact)),
             sensitivities.get(p.name),
@@ -174,6 +185,7 @@ def inputs(study: Study) -> list[Table]:
     header = [
         "parameter",
         "description",
+        "unit",
         "nominal",
         "tolerance",
         "distribution",
@@ -205,13 +217,14 @@ def tolerances(design: Design, today: Design | None, title: str) -> Table:
                 [
                     *(
                         p.name,
+                        p.unit,
                         exact(old[0]) if old and moved else None,
                         beside(p.nominal, p.half_width * 10) if moved else None,
                     ),
                     *(
                         old[1] if old else None,
                         p.half_width,
-                        _tolerance(p) if isinstance(p.tol, tuple) else None,
+                        tolerance_text(p) if isinstance(p.tol, tuple) else None,
                     ),
                     *(
                         design.processes.get(p.name),
@@ -223,6 +236,7 @@ def tolerances(design: Design, today: Design | None, title: str) -> Table:
             )
     header = [
         "parameter",
+        "unit",
         "nominal today",
         "nominal",
         "± today",
@@ -240,6 +254,8 @@ def monte_carlo(check: Validation) -> Table:
     rows = []
     for name, kpc in (check.kpcs | check.curves).items():
         near = partial(beside, spread=kpc.std.monte_carlo)
+        estimate = check.estimate
+        unit = estimate.kpcs[name]._kpc.unit if name in check.kpcs else estimate.curves[name].unit
         mean, std = ("mean", "σ") if name in check.kpcs else curves.labels(check.curves[name])
         for label, part, form in ((mean, kpc.mean, near), (std, kpc.std, near), ("ppm", kpc.ppm, ppm)):
             if part:
@@ -247,7 +263,7 @@ def monte_carlo(check: Validation) -> Table:
                 rows.append(
                     [
                         name,
-                        label,
+                        with_unit(label, unit * (form is near)),
                         form(part.estimate),
                         form(part.monte_carlo),
                         span(part.interval, form),
