@@ -82,8 +82,9 @@ def write_report(
     kept = [*map(Path, inputs), *(files_read(source) if source else ())]
     if validation is None and isinstance(result, Analysis | Front | Allocation):
         made.facts["Monte Carlo check"] = "not run; ask for it with --validate SAMPLES"
-    add_for_customer(made, result)
-    live = live_section(result)
+    disputed = any(isinstance(each, Validation) and not each.passed for each in (result, validation))
+    add_for_customer(made, result, disputed)
+    live = live_section(result, disputed)
     pictures = {plot.name: render(plot) for plot in made.plots}
     listed = [*([made.outcomes.trimmed()] if made.outcomes else []), *made.tables]
     sheets: list[tuple[str, Rows]] = [(table.title, [table.header, *table.rows]) for table in listed]

@@ -9,7 +9,7 @@ from pceq.arrays import Array
 from pceq.models.assembly import Assembly
 from pceq.models.assembly.features import Element
 from pceq.models.assembly.forms import across, cross, unit
-from pceq.report.document import printable
+from pceq.report.document import printable, with_unit
 from pceq.study.inputs import Inputs
 from pceq.study.study import Study
 
@@ -83,7 +83,9 @@ class Drawing:
             ax.set_axis_off()
             self._annotate(ax, onto)
         else:
-            ax.set(xlabel=view[-2], ylabel=view[-1])
+            units = {p.unit for p in self._study.parameters if p.name in self._model.inputs} - {""}
+            unit = printable(units.pop()).replace("$", r"\$") if len(units) == 1 else ""
+            ax.set(xlabel=with_unit(view[-2], unit), ylabel=with_unit(view[-1], unit))
             ax.spines[["top", "right"]].set_visible(False)
         if ax.get_legend_handles_labels()[0]:
             ax.legend(frameon=False, fontsize="small", loc="lower left", bbox_to_anchor=(0, 1), ncols=4)

@@ -1,6 +1,8 @@
 """What a written report adds for its reader: pass or fail by KPC, the stack's pictures, the assumptions."""
 
+import os
 from collections import Counter
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -22,7 +24,8 @@ from pceq.synthesis.front import Front
 _NAMED = 8  # names in one sentence
 
 
-def add_for_customer(made: Document, result: Any) -> None:
+def add_for_customer(made: Document, result: Any, disputed: bool) -> None:
+    """`disputed`: a Monte Carlo check disagrees with the result."""
     if isinstance(result, Capability | Capabilities):
         made.assumptions = [
             "The values stand in the order in which they were made, and the gauge adds no error of its own.",
@@ -32,9 +35,13 @@ def add_for_customer(made: Document, result: Any) -> None:
     subject = result.chosen if isinstance(result, Front) else subject
     if study := getattr(subject, "study", None) or getattr(result, "study", None):
         made.assumptions = _assumptions(study, subject)
+        if study.path and study.path.parent.name:  # the author's folders are no business of the reader's
+            made.notes = [note.replace(f"{study.path.parent}{os.sep}", "") for note in made.notes]
     if not isinstance(subject, Analysis | Design):
         return
-    made.outcomes = outcomes(subject)
+    if getattr(result, "today", None):  # the inputs are then listed as they were before the search
+        made.parts = [replace(p, title="Inputs today") if p.title == "Inputs" else p for p in made.parts]
+    made.outcomes = outcomes(subject, disputed)
     after = next((k for k, part in enumerate(made.parts, 1) if part.title == "Ranges"), 0)
     made.parts[after:after] = _stack_pictures(subject)
 
@@ -110,9 +117,7 @@ def _method(subject: Analysis | Design) -> list[str]:
             "bands. The statistical range holds 99.73% of assemblies, under the distributions above."
         )
     if not subject._statistics.gaussian and subject.joint_yield is not None:
-        said.append(
-            "ppm comes from each KPC's own distribution, which need not be normal; so Cpk may not give it."
-        )
+        said.append("ppm comes from each KPC's own distribution, which need not be normal, and not from Cpk.")
     if subject._figures.evidence is not None:
         said.append(
             "The figures come from a surrogate that was fitted to runs of the model, and tested on others."

@@ -52,6 +52,14 @@ class Table:
         rows = [[row[k] for k in kept] for row in self.rows]
         return replace(self, header=[self.header[k] for k in kept], rows=rows)
 
+    @property
+    def width(self) -> int:
+        """In characters, with the header wrapped and two between columns."""
+        return sum(
+            2 + max(len(text) for text in (*label.split(), "", *(shown(row[k]) for row in self.rows)))
+            for k, label in enumerate(self.header)
+        )
+
     def is_text(self, column: int) -> bool:
         return not any(isinstance(row[column], int | float) for row in self.rows)
 
@@ -130,7 +138,11 @@ def beside(value: float | None, spread: float) -> Figure | None:
 
 
 def index(value: float | None) -> Figure | None:
-    return None if value is None else Figure(value, f"{value:.3f}" if abs(value) < 1e4 else shown(value))
+    return (
+        None
+        if value is None
+        else Figure(value, f"{round(value, 3) + 0.0:.3f}" if abs(value) < 1e4 else shown(value))
+    )
 
 
 def percent(fraction: float | None) -> Figure | None:

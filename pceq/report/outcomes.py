@@ -1,6 +1,6 @@
 """Pass or fail for each KPC and each part of the goal, judged as `meets_goal` judges the whole."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -13,22 +13,22 @@ from pceq.synthesis.design import Design
 _NO_GOAL = "No goal is set, so nothing passes or fails. State one, such as Cpk ≥ 1.33, to get a result."
 _DOUBT = '"Not confirmed" means that the evidence leaves both outcomes open.'
 _TOGETHER = "all together"
-_Check = tuple[str, str, str]  # what is required, what was found, and how that came out
+_Check = tuple[str, str, str]  # how it came out, what is required, and what was found
 
 
 class _Watched:
     """A KPC, or a curve, which has a column for each point and one for its corridor."""
 
     def __init__(self, result: Any, curve: bool) -> None:
-        self.checks: list[_Check] = []
+        self.name, self.checks = result.name, list[_Check]()
         if curve:
             self.columns = range(result._columns.start - result._curve.limited, result._columns.stop)
             self.ppm, self._interval = result.corridor_ppm, result.corridor_ppm_interval
-            self.cells = [result.name, result.unit, None, None, ppm(self.ppm)]
+            self.cells = [ppm(self.ppm), None, None, result.unit]
         else:
             self.columns = range(result._column, result._column + 1)
             self.ppm, self._interval = result.ppm, result.ppm_interval
-            self.cells = [result.name, result._kpc.unit, exact(result.lsl), exact(result.usl), ppm(self.ppm)]
+            self.cells = [ppm(self.ppm), exact(result.lsl), exact(result.usl), result._kpc.unit]
 
     @property
     def yield_interval(self) -> tuple[float, float]:
@@ -39,8 +39,8 @@ class _Watched:
         return shown(resolved_yield(None if self.ppm is None else 1 - self.ppm / 1e6, self.yield_interval))
 
 
-def outcomes(subject: Analysis | Design) -> Table | None:
-    """None where there is neither a limit nor a goal."""
+def outcomes(subject: Analysis | Design, disputed: bool) -> Table | None:
+    """None where there is neither a limit nor a goal. Nothing passes that Monte Carlo has `disputed`."""
     watched = [_Watched(kpc, False) for kpc in subject.kpcs.values()]
     watched += [_Watched(curve, True) for curve in subject.curves.values()]
     others: list[tuple[str, _Check]] = []
@@ -49,23 +49,28 @@ def outcomes(subject: Analysis | Design) -> Table | None:
     goal = subject.study.goal
     if isinstance(subject, Design) and goal and goal.max_cost is not None:
         outcome = Outcome.PASS if subject.cost <= goal.max_cost else Outcome.FAIL
-        others.append(("cost", (f"at most {goal.max_cost:g}", shown(subject.cost), outcome)))
+        others.append(("cost", (outcome, f"at most {goal.max_cost:g}", shown(subject.cost))))
     judged = bool(others) or any(each.checks for each in watched)
     if not judged and all(each.ppm is None for each in watched):
         return None
-    unjudged = ("none", "", "") if judged else ("", "", "no goal")
-    rows = [[*each.cells, *check] for each in watched for check in each.checks or [unjudged]]
-    rows += [[name, "", None, None, None, *check] for name, check in others]
-    note = _DOUBT * any(row[-1] is Outcome.DOUBT for row in rows) if judged else _NO_GOAL
-    header = ["KPC", "unit", "LSL", "USL", "ppm", "required", "found", "result"]
+    rows = [
+        [each.name, *check, *each.cells] for each in watched for check in each.checks or [("no goal", "", "")]
+    ]
+    rows += [[name, *check, "", "", "", ""] for name, check in others]
+    for row in rows:
+        if disputed and row[1] is Outcome.PASS:
+            row[1] = Outcome.DOUBT
+    note = _DOUBT * any(row[1] is Outcome.DOUBT for row in rows) if judged else _NO_GOAL
+    header = ["KPC", "result", "required", "found", "ppm", "LSL", "USL", "unit"]
     return Table("Pass or fail", header, rows, note)
 
 
-def _outcome(subject: Analysis | Design, interval: Sequence[float], level: float) -> Outcome:
+def _outcome(subject: Analysis | Design, interval: Iterable[float], level: float) -> Outcome:
     trusted = subject._figures.error is not None and not getattr(subject, "failed_runs", ())
-    if interval[1] < level:
+    low, high = interval
+    if high < level:
         return Outcome.FAIL
-    return Outcome.PASS if interval[0] >= level and trusted else Outcome.DOUBT
+    return Outcome.PASS if low >= level and trusted else Outcome.DOUBT
 
 
 def _joint(
@@ -79,10 +84,10 @@ def _joint(
     for each in limited:
         settled = whole is Outcome.PASS or len(limited) == 1
         own = whole if settled else _outcome(subject, each.yield_interval, level)
-        each.checks.append((required, each.yield_text, own))
+        each.checks.append((own, required, each.yield_text))
     if len(limited) > 1:
         found = resolved_yield(subject.joint_yield, subject.joint_yield_interval)
-        yield _TOGETHER, (required, shown(found), whole)
+        yield _TOGETHER, (whole, required, shown(found))
 
 
 def _each(
@@ -108,7 +113,7 @@ def _each(
             centred = measure.key == "cpm" and np.isfinite(subject.study.watched[column].limits).all()
             required = f"{'Cpm' if centred else 'Cpk'} ≥ {level:g}"
             found = shown(index(float(value)) if statistics.moments[1][column] else None)
-        each.checks.append((required, found, _outcome(subject, ends[:, own].min(axis=1), goal)))
+        each.checks.append((_outcome(subject, ends[:, own].min(axis=1), goal), required, found))
     for column in np.unique(measure.columns[measure.columns >= len(subject.study.watched)]).tolist():
         constraint: Any = responses[column]
         bounds = [
@@ -117,7 +122,5 @@ def _each(
             if end is not None
         ]
         outcome = _outcome(subject, ends[:, measure.columns == column].min(axis=1), goal)
-        yield (
-            constraint.name,
-            (f"mean {' and '.join(bounds)}", shown(float(statistics.moments[0][column])), outcome),
-        )
+        mean = shown(float(statistics.moments[0][column]))
+        yield constraint.name, (outcome, f"mean {' and '.join(bounds)}", mean)

@@ -57,7 +57,7 @@ def page(document: Document, pictures: dict[str, Picture], live: "Live | None" =
     groups = [
         (is_table, list(group)) for is_table, group in groupby(parts, lambda part: isinstance(part, Table))
     ]
-    # The sliders come first, or straight after a front, whose designs they load.
+    # The sliders follow the first tables, or a front, whose designs they load.
     clickable = [k for k, (_, group) in enumerate(groups) if any(getattr(p, "spots", ()) for p in group)]
     return (
         _environment()
@@ -69,7 +69,7 @@ def page(document: Document, pictures: dict[str, Picture], live: "Live | None" =
             versions=versions(),
             fields=FIELDS,
             live=live,
-            live_before=clickable[0] + 1 if clickable else 0,
+            live_after=clickable[0] if clickable else 0,
             script=live.script if live and live.data else "",
         )
     )

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _LINKS = 24  # arrows; those that vary least are drawn as one
+_SIZE = (5.2, 3.2)  # inches: small, so that the labels can be read at half a page's width
 _CLOSES = 1e-9  # of the loop's length
 _SHORT = 0.025  # of the picture's width: an arrow's head would be longer than this arrow
 
@@ -56,7 +57,7 @@ def loop(ax: "Axes", kpc: KPCResult, links: list[Link]) -> None:
     """Head to tail, one to a row, with the KPC closing the loop on the last."""
     ends = np.cumsum([0.0, *(link.length for link in links)])
     width, last = float(np.ptp(ends)), len(links)
-    ax.figure.set_size_inches(6.4, max(3.9, 1.2 + 0.22 * last))  # type: ignore[union-attr]
+    ax.figure.set_size_inches(_SIZE[0], max(_SIZE[1], 1.2 + 0.2 * last))  # type: ignore[union-attr]
     arrows = [(start, link.length, link.sense) for start, link in zip(ends, links, strict=False)]
     for row, (start, length, sense) in enumerate([*arrows, (0.0, ends[-1], ends[-1])]):
         colour = RED if row == last else BLUE if sense > 0 else ORANGE
@@ -76,7 +77,8 @@ def loop(ax: "Axes", kpc: KPCResult, links: list[Link]) -> None:
     ax.set(xlim=(ends.min() - 0.04 * width, ends.max() + 0.04 * width), ylim=(last + 0.6, -0.6))
     ax.tick_params(axis="y", length=0)
     ax.spines["left"].set_visible(False)
-    _finish(ax, with_unit("position along the stack", kpc._kpc.unit), "")
+    _finish(ax, with_unit("position along the stack", kpc._kpc.unit), "", legend=False)
+    ax.figure.legend(frameon=False, fontsize="small", loc="outside upper right", ncols=3)
 
 
 def ranges(ax: "Axes", kpc: KPCResult) -> None:
@@ -85,6 +87,7 @@ def ranges(ax: "Axes", kpc: KPCResult) -> None:
     kinds = {"worst case": kpc.worst_case, "RSS": kpc.rss, "statistical\n(99.73%)": statistical}
     bars = {label: ends for label, ends in kinds.items() if ends}
     lower, upper = kpc._kpc.limits
+    ax.figure.set_size_inches(*_SIZE)  # type: ignore[union-attr]
     for row, (low, high) in enumerate(bars.values()):
         pieces = (
             (low, min(high, lower), RED),

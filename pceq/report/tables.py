@@ -155,6 +155,8 @@ def _contributors(kpc: KPCResult, brief: int) -> Table:
 
 
 def tolerance_text(parameter: Parameter) -> str:
+    if parameter.zone is not None:
+        return f"zone {parameter.zone:.4g}"
     if isinstance(parameter.tol, tuple):
         return f"{parameter.tol[1]:+.4g} / {parameter.tol[0]:+.4g}"
     return f"±{parameter.half_width:.4g}" if parameter.half_width else "constant"
@@ -172,9 +174,10 @@ def inputs(study: Study) -> list[Table]:
     ]
     rows = [
         [
-            *(p.name, p.description, p.unit, exact(p.nominal), tolerance_text(p)),
+            *(p.name, p.description, p.unit, exact(p.nominal) if p.zone is None else None, tolerance_text(p)),
             (p.distribution if isinstance(p.distribution, str) else "given") if p.law.std else None,
-            *(beside(p.law.mean, p.law.std), p.law.std, span(p.tol_range), span(p.nominal_range, exact)),
+            *((beside(p.law.mean, p.law.std), p.law.std) if p.zone is None else (None, None)),
+            *(span(p.tol_range), span(p.nominal_range, exact)),
             sensitivities.get(p.name),
             float(p.cost(p.half_width))
             if p.cost and p.tol_range and p.tol_range[0] <= p.half_width <= p.tol_range[1]
@@ -191,17 +194,22 @@ def inputs(study: Study) -> list[Table]:
         "distribution",
         "mean",
         "σ",
-        "may be ±",
+        "may be" if any(p.zone is not None for p in study.parameters) else "may be ±",
         "nominal may be",
         "sensitivity",
         "cost",
     ]
-    conditions = [[name, key, exact(x)] for name, own in study.conditions.items() for key, x in own.items()]
+    units = {p.name: p.unit for p in study.parameters}
+    conditions = [
+        [name, key, exact(x), units.get(key, "")]
+        for name, own in study.conditions.items()
+        for key, x in own.items()
+    ]
     correlations = [[a, b, float(value)] for (a, b), value in study.correlations.items()]
     return [
         Table("Formulas", ["name", "formula"], formulas, brief=0),
         Table("Inputs", header, rows, brief=0),
-        Table("Conditions", ["condition", "input", "value"], conditions, brief=0),
+        Table("Conditions", ["condition", "input", "value", "unit"], conditions, brief=0),
         Table("Correlations", ["parameter", "with", "correlation"], correlations, brief=0),
     ]
 
@@ -224,7 +232,7 @@ def tolerances(design: Design, today: Design | None, title: str) -> Table:
                     *(
                         old[1] if old else None,
                         p.half_width,
-                        tolerance_text(p) if isinstance(p.tol, tuple) else None,
+                        tolerance_text(p) if isinstance(p.tol, tuple) or p.zone is not None else None,
                     ),
                     *(
                         design.processes.get(p.name),
@@ -234,14 +242,15 @@ def tolerances(design: Design, today: Design | None, title: str) -> Table:
                     ),
                 ]
             )
+    sign = "± or zone" if any(p.zone is not None for p in design.parameters) else "±"
     header = [
         "parameter",
         "unit",
         "nominal today",
         "nominal",
-        "± today",
-        "± chosen" if today else "±",
-        "deviations",
+        f"{sign} today",
+        f"{sign} chosen" if today else sign,
+        "deviations" if sign == "±" else "as drawn",
         "process",
         "cost today",
         "cost",

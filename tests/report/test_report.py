@@ -1,5 +1,4 @@
 import csv
-import shutil
 
 import openpyxl
 import pytest
@@ -10,7 +9,6 @@ from pceq import KPC, Goal, Parameter, Study
 from pceq.report.document import shown, yield_of
 
 NAMES = ["<script>document.title='ran'</script>", "=SUM(A1)", r"$\frac{$ [bold]x[/]", "\x1b[2Jwiped"]
-BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 
 
 @pytest.fixture(scope="module")
@@ -67,28 +65,19 @@ def test_a_yield_is_never_rounded_up_to_100(fraction, text):
     assert shown(yield_of(fraction)) == text
 
 
-@pytest.mark.skipif(BROWSER is None, reason="Chromium is not installed")
-def test_the_page_in_a_browser(front, folder):
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as driver:
-        page, requests = driver.chromium.launch(executable_path=BROWSER).new_page(offline=True), []
-        page.on("request", lambda request: requests.append(request.url))
-        page.goto((folder / "report.html").as_uri())
-        assert (
-            page.title() == "<i>Stack</i>: cost against quality" and page.locator("script, b, i").count() == 0
-        )
-        assert [url for url in requests if not url.startswith("data:")] == [page.url]
-        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 3
-        text = page.inner_text("body")
-        assert all(
-            words in text
-            for words in (NAMES[0], "Monte Carlo agrees", "Today's design", "Cpm ≥ 1.33", "Seed: 0", "numpy")
-        )
-        assert page.locator(".card:visible").count() == 0
-        page.locator(".spot").last.hover()
-        assert f"Design {len(front.designs)}: cost 200" in page.locator(".card:visible").inner_text()
-        assert page.pdf().startswith(b"%PDF")
+def test_the_page_in_a_browser(front, folder, visit):
+    page = visit(folder / "report.html")
+    assert page.title() == "<i>Stack</i>: cost against quality" and page.locator("b, i").count() == 0
+    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 5
+    text = page.inner_text("body")
+    assert all(
+        words in text
+        for words in (NAMES[0], "Monte Carlo agrees", "Today's design", "Cpm ≥ 1.33", "Seed: 0", "numpy")
+    )
+    assert page.locator(".card:visible").count() == 0
+    page.locator(".spot").last.hover()
+    assert f"Design {len(front.designs)}: cost 200" in page.locator(".card:visible").inner_text()
+    assert page.pdf().startswith(b"%PDF")
 
 
 def test_measured_capability_shows_and_plots_like_any_result():

@@ -34,7 +34,7 @@ function control(whatIf, parameter, key, changed) {
     const value = +setting[key].toPrecision(12);
     if (afresh || value !== shown) {
       shown = value;
-      if (source !== box) box.value = value;
+      if (source !== box) box.value = key === "tol" ? +value.toPrecision(5) : +value.toPrecision(8);
       if (source !== box) box.setAttribute("aria-invalid", false);
       if (source !== slider) slider.value = choices ? rank(choices, value) : value;
       slider.setAttribute("aria-valuetext", `${value} ${unit}`.trim());
@@ -63,7 +63,7 @@ function statusOf(whatIf, figures) {
   }
   if (!whatIf.design.converged) return ["bad", `Not converged: the report's warnings hold for these figures too.${rough}`];
   const holds = whatIf.surrogate.checked.everywhere ? "The model is linear, so these figures hold for any choice." : "Inside the range where the surrogate was checked on the model.";
-  return [rough ? "warnings" : "good", holds + rough];
+  return [rough ? "warnings" : "plain", holds + rough];
 }
 
 function start(section, whatIf) {

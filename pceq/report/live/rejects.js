@@ -95,7 +95,7 @@ class Limit {
     const z = new Float64Array(size);
     if (this.excess(z) > 0) return [z];
     const centres = [this.designPoint(z.slice())].filter(Boolean);
-    const explained = (point) => centres.some((c) => dot(point, c) >= REJECTS.explained * dot(c, c));
+    const explains = (centre, point) => dot(point, centre) >= REJECTS.explained * dot(centre, centre);
     const failing = [];
     for (let i = 0; i < REJECTS.scouts; i++) {
       addTo(z.fill(0), points.at(i).rest, 1 + (REJECTS.widest - 1) * Math.sqrt(points.at(i).choice));
@@ -106,8 +106,10 @@ class Limit {
     let idle = 0;
     for (const { point } of failing.sort((one, other) => one.distance - other.distance)) {
       if (centres.length >= REJECTS.mostCentres || idle >= REJECTS.idleSearches) break;
-      if (explained(point)) continue;
-      const found = this.designPoint(point) ?? this.drawnIn(point);
+      if (centres.some((centre) => explains(centre, point))) continue;
+      // Gradients may lead away from the cause of this failure, to a design point that is known.
+      const descended = this.designPoint(point);
+      const found = descended && explains(descended, point) ? descended : this.drawnIn(point);
       const known = centres.some((centre) => norm(addTo(centre.slice(), found, -1)) < 0.5);
       idle = known ? idle + 1 : 0;
       if (!known) centres.push(found);

@@ -61,11 +61,13 @@ def _absent(why: str) -> Live:
     return Live([f"This page has no sliders, because {why}. To try a change, run pceq again with --set."])
 
 
-def live_section(result: Any) -> Live | None:
-    """None for a kind of result that has no tolerances to change."""
+def live_section(result: Any, disputed: bool) -> Live | None:
+    """None for a kind of result that has no tolerances to change. `disputed`: by Monte Carlo."""
     designs, start = _designs(result.estimate if isinstance(result, Validation) else result)
     if not designs:
         return None
+    if disputed:
+        return _absent("Monte Carlo disagrees with its surrogate")
     labels, estimates = list(designs), list(designs.values())
     first = estimates[start]
     kpcs = _portable(first)

@@ -66,7 +66,7 @@ function figureCell(tag, key) {
   const show = ([value, text], [, reported]) => {
     cell.dataset.value = value ?? "";
     write(now, text);
-    write(before, text === reported ? "" : `was ${reported}`);
+    write(before, text === reported ? "" : reported);
   };
   return { cell, show };
 }
