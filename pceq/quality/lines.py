@@ -9,7 +9,6 @@ they only lower its variance.
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import cache
-from typing import Any
 
 import numpy as np
 
@@ -169,7 +168,7 @@ class Lines:
         at, jump = roots(
             lambda depth, rows: excess(self.state.column(batch.at(rows, depth), self.response)),
             line,
-            (batch.grid[line, cell], batch.grid[line, cell + 1]),
+            *(table[line, [cell, cell + 1]] for table in (batch.grid, heights)),
         )
         entering = heights[line, cell + 1] > 0
         # Each line's first stretch comes from far out; every other begins at a crossing.
@@ -218,26 +217,31 @@ class _Batch:
 
 
 def roots(
-    function: Callable[[Array, Array], Array], rows: Array, bracket: tuple[Array, Array]
+    function: Callable[[Array, Array], Array], rows: Array, ends: Array, heights: Array
 ) -> tuple[Array, Array]:
-    """Where `function(x, rows)` changes sign in each bracket (NaN if it does not), and whether it jumps."""
-    from scipy.optimize.elementwise import find_root
+    """Where `function(x, rows)` changes sign between (2, n) `ends` of these `heights`; and whether it jumps.
 
-    if not len(rows):
-        return np.zeros(0), np.zeros(0, dtype=bool)
-    rise = np.zeros(0)
-
-    def first_rise(state: Any) -> None:
-        nonlocal rise
-        rise = rise if len(rise) else np.abs(state.f_bracket[1] - state.f_bracket[0])
-
-    with np.errstate(all="ignore"):
-        found = find_root(
-            lambda x, at: function(x, at.astype(int)),
-            bracket,
-            args=(rows,),
-            tolerances={"xatol": _ROOT_TOLERANCE, "xrtol": 0},
-            callback=first_rise,
-        )
-    narrow = found.bracket[1] - found.bracket[0] <= _ROOT_TOLERANCE
-    return found.x, narrow & (np.abs(found.f_bracket[1] - found.f_bracket[0]) > _JUMP * rise)
+    Secants, with a bisection whenever the last did not halve the height. scipy's `find_root` takes twice
+    the evaluations and ten times the overhead, and there are thousands of these calls.
+    """
+    (kept, last), (kept_height, last_height) = ends.astype(float), heights.astype(float)
+    rise, weight = np.abs(kept_height - last_height), kept_height.copy()
+    going, stuck = np.arange(len(rows)), np.zeros(len(rows), dtype=bool)
+    jump = stuck.copy()
+    while len(going):
+        a, b, before, bisected = kept[going], last[going], last_height[going], stuck[going]
+        at = b + (a - b) * np.where(bisected, 0.5, np.clip(before / (before - weight[going]), 1e-9, 1 - 1e-9))
+        height = function(at, rows[going])
+        crossed = (height > 0) != (before > 0)
+        # Anderson and Björck's scaling keeps the far end from holding the secant back.
+        shrink = 1 - height / np.where(before == 0, np.inf, before)
+        weight[going] = np.where(crossed, before, weight[going] * np.where(shrink > 0, shrink, 0.5))
+        kept[going], kept_height[going] = np.where(crossed, b, a), np.where(crossed, before, kept_height[going])
+        last[going], last_height[going], stuck[going] = at, height, np.abs(height) > np.abs(before) / 2
+        narrow = np.abs(kept[going] - at) <= _ROOT_TOLERANCE
+        jump[going] = narrow & (np.abs(height - kept_height[going]) > _JUMP * rise[going])
+        # A response that is flat on its limit is no nearer to a root for being small.
+        found = ~stuck[going] & (np.abs(height * (at - b)) <= _ROOT_TOLERANCE / 10 * np.abs(height - before))
+        found &= ~bisected & (np.abs(at - b) <= (1 - 1e-6) * np.abs(a - b))
+        going = going[~(narrow | found)]
+    return last, jump

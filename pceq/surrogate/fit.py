@@ -109,11 +109,13 @@ class Fit:
         self.run()
         while True:
             verifications = [self._judged(site) for site in sites]
-            for verification in verifications:
-                if not self.pursued(verification.evidence):
-                    self.planner.confirming(verification)
-                elif self.grid is not None or self._seen == len(self.checks):  # else a refit may do
-                    self.planner.first(verification.site, close=True)  # a wider design's runs may be unfair
+            failing = [v for v in verifications if self.pursued(v.evidence)]
+            for verification in (v for v in verifications if v not in failing):
+                self.planner.confirming(verification)
+            # A wider design's runs may be unfair to a design; but first see what a better surrogate does.
+            if (self.grid is not None or self._seen == len(self.checks)) and not any(v.close for v in failing):
+                for verification in failing:
+                    self.planner.first(verification.site, close=True)
             if not self.run():
                 return verifications
 
@@ -122,6 +124,7 @@ class Fit:
         wanted = [(v, [a for a in self.pursued(v.evidence) if a in (aspects or [a])]) for v in verifications]
         if not (wanted := [(v, failing) for v, failing in wanted if failing]):
             return False
+        wanted = [(v, failing) for v, failing in wanted if v.close] or wanted
         worst = max((v for v, _ in wanted), key=lambda v: v.evidence.error)
         if self.grid is None and self._seen == len(self.checks):
             count = max(self.thresholds.batch, int(self.thresholds.growth * len(self.checks)))
@@ -139,8 +142,8 @@ class Fit:
             self._overtaken(worst) or (self._grid_serves(slow) and self._refine(worst))
         ):
             return True
-        far = worst.evidence.error > self.thresholds.direct_error * self.thresholds.accuracy
-        return self.refit(verifications, slow and (far or self.job.spent > self.thresholds.direct_runs))
+        tried = self.job.spent > self.thresholds.direct_runs * (len(self.job.inputs) + 8)
+        return self.refit(verifications, slow and tried)
 
     def record(self, evidence: Evidence) -> Record:
         return Record(self.checks.detached(), self._held_out, self.noise, self.thresholds, evidence)
@@ -157,11 +160,9 @@ class Fit:
                 for a in runs
                 if early.get(a, not fitted) or runs[a] * evidence.ratio(a) ** 2 < self.budget / 2
             ]
-        if self.job.spent < self.thresholds.hopeful_runs:
+        if (added := self.job.spent - self._first_runs) < self.thresholds.hopeful_runs:
             return evidence.failing
-        return [
-            a for a in evidence.failing if a != "moments" or self.job.spent * evidence.ratio(a) < self.budget
-        ]
+        return [a for a in evidence.failing if a != "moments" or added * evidence.ratio(a) < added + self.left]
 
     def run(self) -> int:
         """Run the planned points."""
@@ -199,7 +200,7 @@ class Fit:
         verification = Verification(site, statistics, tails, *given)
         # Where the limits lie is worth finding once the surrogate is near enough to say.
         ready = self.grid is None or not {"moments", "surprise"} & set(self.pursued(verification.evidence))
-        if tails is None and ready and site.thorough and statistics.limits.exist.any():
+        if tails is None and ready and site.thorough and not self.direct and statistics.limits.exist.any():
             self._known[site] = statistics, statistics.tails()
             return Verification(site, statistics, self._known[site][1], *given)
         return verification

@@ -82,10 +82,9 @@ class Thresholds:
     patient_nodes: int = 120
     #: A regression takes over from a grid if its residual is within this many times the accuracy.
     overtaking: float = 1.5
-    #: A cheap model is sampled once its regression is slow and misses by this many times the accuracy, or has
-    #: had this many runs: nearer than that, a few more runs are likely to do.
-    direct_error: float = 6.0
-    direct_runs: int = 150
+    #: A cheap model is sampled once its regression is slow after this many runs for each variable and eight
+    #: more. A smooth model is near its accuracy by then, and sampling takes a thousand times the runs.
+    direct_runs: int = 14
     #: Past this many, a regression makes better use of the rest of the usual budget.
     most_nodes: int = 600
     #: Up to this many variables a full quadratic can be fitted to the runs. From the second, pairs are so

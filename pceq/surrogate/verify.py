@@ -130,6 +130,8 @@ class Verification:
         self.typical = checks.speaking_for(inputs, Kind.TYPICAL, thresholds.typical_checks)
         self.wide = checks.speaking_for(inputs, Kind.WIDE, thresholds.wide_checks)
         self._close = checks.distances(inputs) <= thresholds.pooled_width
+        #: Whether it has typical runs of its own, or rests on those of a wider design.
+        self.close = bool(self._close[self.typical].all())
         self.fresh = int((self._close & (self._points.kind == Kind.TYPICAL))[seen:].sum())
         self.scale = np.maximum(self._yardstick(), least_scale)
         #: (runs, columns), in σ.
@@ -147,6 +149,7 @@ class Verification:
     def _yardstick(self) -> Array:
         """Each column's σ. A wild surrogate must not set its own, nor a flat one make it zero."""
         rows = np.append(self.typical, self.wide)
+        rows = rows if len(rows) else np.arange(len(self._true))
         true, missed = np.nan_to_num(self._true[rows]), np.abs(self._missed[rows])
         self._usual = np.sqrt(((true - np.median(true, axis=0)) ** 2).mean(axis=0))
         std = self.statistics.moments[1]
@@ -156,6 +159,8 @@ class Verification:
 
     @cached_property
     def rms(self) -> Array:
+        if not len(self.typical):  # the budget is spent
+            return np.ones(len(self.scale))
         return self._quantities.with_worst_points(np.sqrt((self.residuals[self.typical] ** 2).mean(axis=0)))
 
     def _moment_errors(self) -> Array:
@@ -200,7 +205,7 @@ class Verification:
     def _step_ratios(self) -> Array:
         """Runs beside a step stand where a wrong side starts to matter, so one in ten may fall wrong."""
         ratios, surrogate = np.zeros(len(self.scale)), self.statistics.surrogate
-        median = np.median(np.abs(self.residuals[self.typical]), axis=0) / 0.6745
+        median = np.median(np.abs(self.residuals[self.typical]), axis=0) / 0.6745 if len(self.typical) else self.rms
         for part in surrogate.parts:
             if self.site.thorough and part.step_distance(self._points.x[:1]).size:
                 quantity = int(part.quantities[0])

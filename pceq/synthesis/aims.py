@@ -16,6 +16,7 @@ from pceq.synthesis.solver import Problem, solve
 from pceq.synthesis.space import Box
 
 _MOST_STEPS = 30
+_NEAR = 0.2  # a step of about 20% in a tolerance
 #: A first step's reach in a nominal's half-ranges, and a later one's in a log tolerance for each of those.
 _FIRST_REACH, _LOG_REACH = 0.4, 4.0
 #: The share of the cost that a last step may still gain: where figures are exact, and where they are sampled.
@@ -49,8 +50,8 @@ class Aim(ABC):
             .sum()
         )
 
-    def solve(self, search: Search, start: Array, box: Box) -> tuple[Array, Local]:
-        """The design, and the problem as it looks from very near it."""
+    def solve(self, search: Search, start: Array, box: Box, near: bool = False) -> tuple[Array, Local]:
+        """The design, and the problem as it looks from very near it. `near`: so is the start."""
         space, seen = search.space, list[tuple[tuple[float, float], Local]]()
         design, last = space.repaired(np.clip(start, box.lower, box.upper)), np.zeros(len(space))
         unit = np.where(space.nominal, 1.0, _LOG_REACH)
@@ -67,7 +68,12 @@ class Aim(ABC):
                 design, reach = seen[-1][1].anchor + last / 2, np.abs(last / unit).max() / 4
                 design, last = space.repaired(design), last / 2
                 continue
-            found = self.step(local, design, box.around(design, reach * unit))
+            found, limits = None, box.around(design, reach * unit)
+            if near and space.discrete:  # choosing is slow, and a small correction will not change the choice
+                found = self.step(local, design, space.keeping(design, limits))
+            if found is None or self.merit(local, found)[0] > _EXACT:
+                found = self.step(local, design, limits)
+            near = bool(np.abs(found - design).max() < _NEAR)
             tolerance = _SAMPLED if local.sampled else _EXACT
             size = self.size(local)
             after, move = self.merit(local, found), found - design

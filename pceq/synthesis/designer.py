@@ -68,20 +68,22 @@ class Designer:
         """The best design for one aim, checked on the model. With no `start`, the search is global."""
         if start is None:
             start = self.placement.best_basin(self, aim)
-        box, solved_on, failure = self.space.box, None, None
+        box, solved_on, failure, passed = self.space.box, None, None, True
         for _ in range(_MOST_ROUNDS):
             try:
-                if self.fit.surrogate is not solved_on:
+                # A grid changes little from batch to batch, and a cheap model's runs cost less than a solve.
+                if self.fit.surrogate is not solved_on and (passed or not (self.fit.grid or self.fit.cheap)):
                     start, local = self.placement.settle(self, aim, start, box)
                     solved_on, site = self.fit.surrogate, self._site(self.space.inputs_at(start), thorough)
                 if self.survey.exact:
                     return self._finished(aim, start, local, box, None, thorough)
                 verifications = self.fit.verify([site])
-                if not self.fit.improve(verifications, self._aspects()):
+                passed = not self.fit.improve(verifications, self._aspects())
+                if passed and self.fit.surrogate is solved_on:
                     return self._finished(aim, start, local, box, verifications[0].evidence, thorough)
             except ModelError as error:
                 start, box = self.placement.retreat(error, start, box)
-                solved_on, failure = None, error
+                solved_on, failure, passed = None, error, True
                 self._given_up.append(error)
         if solved_on is None and failure:
             raise failure
@@ -96,13 +98,13 @@ class Designer:
             return found
         given, starts = [start for _, start in plan], list[Array]()
         try:
-            for _ in range(3):
+            for again in range(3):
                 solved_on = self.fit.surrogate
                 for number, (aim, _) in enumerate(plan):
                     start = given[number]
                     start = [space.upper, *starts][number] if start is None else start
                     starts[number : number + 1] = [
-                        aim.solve(self.search, start, self.placement.trusted(start, space.box))[0]
+                        aim.solve(self.search, start, self.placement.trusted(start, space.box), again > 0)[0]
                     ]
                 given = list(starts)
                 sites = [Site(space.inputs_at(start), thorough=False) for start in starts]

@@ -46,8 +46,8 @@ class Contained(Aim):
     def __init__(self, rule: str, goal: float | None) -> None:
         self.rule, self.goal, self.holds = rule, goal, False
 
-    def solve(self, search: Search, start: Array, box: Box) -> tuple[Array, Local]:
-        design, local = super().solve(search, start, box)
+    def solve(self, search: Search, start: Array, box: Box, near: bool = False) -> tuple[Array, Local]:
+        design, local = super().solve(search, start, box, near)
         self.holds = self.problem(local).feasible(design)
         return design, local
 
@@ -97,7 +97,7 @@ class FittedYield(Aim):
     def problem(self, local: Local) -> Problem:
         return local.problem([])
 
-    def solve(self, search: Search, start: Array, box: Box) -> tuple[Array, Local]:
+    def solve(self, search: Search, start: Array, box: Box, near: bool = False) -> tuple[Array, Local]:
         fitted = YieldSurrogate(search, self.goal)
         design = fitted.allocate()
         self.assumed = min(fitted.predict(design)[0], 1.0)

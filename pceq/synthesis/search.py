@@ -219,6 +219,6 @@ def cheapest(problem: Problem, space: Space, start: Array, box: Box) -> Array:
 
 
 def _solved(problem: Problem, space: Space, start: Array, box: Box) -> Array:
-    if space.discrete:
+    if space.discrete and not box.chosen:
         return solve_discrete(problem, space, start, box)
     return solve(problem, start, box.lower, box.upper)

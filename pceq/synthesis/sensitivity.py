@@ -260,9 +260,12 @@ class Sensitivity:
             )
             return np.where(passing, -1.0, 1.0)
 
-        rows = np.arange(x.size)
-        moved = roots(excess, rows, (np.full(x.size, -0.3), np.full(x.size, 0.3)))[0].reshape(x.shape)
-        return -np.where(np.abs(moved) < 2e-4, 0, np.nan_to_num(moved)) / steps
+        rows, moved = np.arange(x.size), np.zeros(x.size)
+        ends = np.outer([-0.3, 0.3], np.ones(x.size))
+        heights = np.array([excess(end, rows) for end in ends])
+        rows = rows[heights[0] != heights[1]]
+        moved[rows] = roots(excess, rows, ends[:, rows], heights[:, rows])[0]
+        return -np.where(np.abs(moved) < 2e-4, 0, moved).reshape(x.shape) / steps
 
 
 def _density(index: Array) -> Array:

@@ -24,6 +24,8 @@ class Box:
 
     lower: Array
     upper: Array
+    #: Whether it leaves no choice of process or of listed value.
+    chosen: bool = False
 
     def around(self, centre: Array, reach: Array) -> "Box":
         """The part of it within `reach` of a point in it."""
@@ -170,6 +172,17 @@ class Space:
             best = np.abs(nearest - designs[..., variable, None]).argmin(axis=-1)
             designs[..., variable] = np.take_along_axis(nearest, best[..., None], axis=-1)[..., 0]
         return designs
+
+    def keeping(self, design: Array, box: Box) -> Box:
+        """The part of a box with this design's processes, where those are the only choices."""
+        if self.stock or any(tol.drawn is not None for tol in self.sized):
+            return box
+        ends = np.column_stack([box.lower, box.upper])
+        for variable, (tol, at) in enumerate(zip(self.sized, design, strict=False)):
+            # A tolerance on a jump in cost belongs to the stretch above it, which is the cheaper.
+            near = tol.pieces[(tol.pieces[:, 0] - 1e-5 <= at) & (at <= tol.pieces[:, 1] + 1e-12)]
+            ends[variable] = np.clip([min(near.min(initial=at), at), near.max(initial=at)], *ends[variable])
+        return Box(*ends.T, chosen=True)
 
     def _stated_widths(self, designs: Array) -> Array:
         half_widths = np.tile(self._today[0], (*designs.shape[:-1], 1))
