@@ -41,7 +41,7 @@ class Figures:
         """(columns,): how far each mean and σ may be out, in its own units."""
         std = self.statistics.moments[1]
         if self.evidence is None:
-            return (self.error or 0.0) * std
+            return max(self.error or 0.0, self.statistics.sampling_error) * std
         return np.hypot(self.evidence.errors * self.evidence.scale, self.statistics.sampling_error * std)
 
 

@@ -236,7 +236,10 @@ def roots(
         # Anderson and Björck's scaling keeps the far end from holding the secant back.
         shrink = 1 - height / np.where(before == 0, np.inf, before)
         weight[going] = np.where(crossed, before, weight[going] * np.where(shrink > 0, shrink, 0.5))
-        kept[going], kept_height[going] = np.where(crossed, b, a), np.where(crossed, before, kept_height[going])
+        kept[going], kept_height[going] = (
+            np.where(crossed, b, a),
+            np.where(crossed, before, kept_height[going]),
+        )
         last[going], last_height[going], stuck[going] = at, height, np.abs(height) > np.abs(before) / 2
         narrow = np.abs(kept[going] - at) <= _ROOT_TOLERANCE
         jump[going] = narrow & (np.abs(height - kept_height[going]) > _JUMP * rise[going])

@@ -18,9 +18,8 @@ from pceq.quality.rejects import Limits, Rejects, around, counted, normalised
 _BLOCKS = 8  # runs of lines whose scatter gives the standard error
 _LEAST_PAIRS = 16
 _GROWTH = 16  # how many times its first lines a response may get
-_KEPT_LINES = 512  # of each response, for gradients and checks
-#: No decision hangs on the third digit of a rate below this.
-_NEGLIGIBLE = 1e-9
+#: No decision hangs on the third digit of a rate below this, nor below this share of the total.
+_NEGLIGIBLE, _MINOR = 3e-7, 0.01
 #: The scale of a second sample: a branch that only takes over far out shows in no plain one.
 _WIDE = 3
 
@@ -42,6 +41,8 @@ class Effort:
     precision: float
     #: Starts for design points, at each limit.
     starts: int = 24
+    #: The lines of each response whose crossings are kept, for gradients and checks.
+    kept: int = 512
 
 
 def sample_tails(
@@ -73,6 +74,7 @@ def sample_tails(
             ),
             limits,
             rng.choice([-1.0, 1.0], dimensions),
+            effort.kept,
         )
         for response, found in centres.items()
     }
@@ -142,8 +144,8 @@ def _centres(
 class _Tracer:
     """The lines of one response so far. `flips` makes its lines independent of the other responses'."""
 
-    def __init__(self, lines: Lines, limits: Limits, flips: Array) -> None:
-        self._lines, self._limits, self._flips = lines, limits, flips
+    def __init__(self, lines: Lines, limits: Limits, flips: Array, most_kept: int) -> None:
+        self._lines, self._limits, self._flips, self._most_kept = lines, limits, flips, most_kept
         self._masses, self._kept = np.zeros((2, 0)), list[Crossings]()
 
     @property
@@ -156,7 +158,7 @@ class _Tracer:
             outside = self._limits.outside(self._lines.state.values(traced.points, strict=False))
             sharing = 1 + np.delete(outside, self._lines.response, axis=1).sum(axis=1)
         shared = np.bincount(traced.point_line, traced.point_mass / sharing, len(traced.masses))
-        self._kept.append(traced.crossings[traced.crossings.line < _KEPT_LINES - 2 * self.pairs])
+        self._kept.append(traced.crossings[traced.crossings.line < self._most_kept - 2 * self.pairs])
         self._masses = np.hstack([self._masses, [traced.masses, shared]])
 
     def _estimate(self, masses: Array) -> tuple[float, float]:
@@ -178,12 +180,13 @@ class _Tracer:
         (rate, error), (part, part_error) = self.own, self.shared
         allowed = precision * np.sqrt(max(part * total, 0))  # so that the parts' variances add up
         return bool(
-            error <= precision * max(rate, _NEGLIGIBLE) and part_error <= allowed + precision * _NEGLIGIBLE
+            error <= precision * max(rate, _NEGLIGIBLE, _MINOR * total)
+            and part_error <= allowed + precision * _NEGLIGIBLE
         )
 
     @property
     def crossings(self) -> Crossings:
-        joined, count = Crossings.joined(self._kept, len(self._flips)), min(2 * self.pairs, _KEPT_LINES)
+        joined, count = Crossings.joined(self._kept, len(self._flips)), min(2 * self.pairs, self._most_kept)
         return replace(joined, mass=joined.mass / count, density=joined.density / count)
 
 

@@ -113,7 +113,9 @@ class Fit:
             for verification in (v for v in verifications if v not in failing):
                 self.planner.confirming(verification)
             # A wider design's runs may be unfair to a design; but first see what a better surrogate does.
-            if (self.grid is not None or self._seen == len(self.checks)) and not any(v.close for v in failing):
+            if (self.grid is not None or self._seen == len(self.checks)) and not any(
+                v.close for v in failing
+            ):
                 for verification in failing:
                     self.planner.first(verification.site, close=True)
             if not self.run():
@@ -138,6 +140,13 @@ class Fit:
         slow = self._slow()
         if slow and not self._probed and self.left >= 4 * _PROBE_RUNS:
             self._probe(worst)
+        if (
+            self.cheap
+            and slow
+            and worst.evidence.error > self.thresholds.direct_error
+            and not self.noise.any()
+        ):
+            return self.refit(verifications, True)
         if self.grid is not None and (
             self._overtaken(worst) or (self._grid_serves(slow) and self._refine(worst))
         ):
@@ -162,7 +171,9 @@ class Fit:
             ]
         if (added := self.job.spent - self._first_runs) < self.thresholds.hopeful_runs:
             return evidence.failing
-        return [a for a in evidence.failing if a != "moments" or added * evidence.ratio(a) < added + self.left]
+        return [
+            a for a in evidence.failing if a != "moments" or added * evidence.ratio(a) < added + self.left
+        ]
 
     def run(self) -> int:
         """Run the planned points."""

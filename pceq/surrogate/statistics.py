@@ -26,6 +26,7 @@ _PRECISION = 0.005
 _SETTLED = 0.003
 _MOST_SAMPLES = 2**18
 _MOST_PAIRS = 2**15
+_MANY_VARIABLES = 40  # beyond which gradients are what the tails cost
 #: A sample of a curve's many columns must still fit in memory. Its excess needs only a rough scale.
 _MOST_VALUES, _ROUGH_SAMPLE = 2**25, 128
 
@@ -249,9 +250,9 @@ class SurrogateStatistics(Statistics):
     def tails(self) -> Tails:
         """The rejects with their places on the limits. Those are not kept: a front holds many of these."""
         rng, dimensions = self._rng("tails"), len(self.inputs)
-        effort = Effort(
-            self._size(2e6, 2**14, 512), _PRECISION / np.sqrt(self._effort), 24 if dimensions <= 40 else 4
-        )
+        effort = Effort(self._size(2e6, 2**14, 512), _PRECISION / np.sqrt(self._effort))
+        if dimensions > _MANY_VARIABLES:
+            effort = replace(effort, starts=6 if self.branched else 2, kept=128)
         tails = sample_tails(self, self.limits, sequence(dimensions, rng), effort, rng, self.inputs.correlate)
         if not self.gaussian:
             vars(self)["rejects"] = tails.rejects

@@ -85,6 +85,8 @@ class Thresholds:
     #: A cheap model is sampled once its regression is slow after this many runs for each variable and eight
     #: more. A smooth model is near its accuracy by then, and sampling takes a thousand times the runs.
     direct_runs: int = 14
+    #: Or at once, if it is slow while it misses by this share of σ.
+    direct_error: float = 0.25
     #: Past this many, a regression makes better use of the rest of the usual budget.
     most_nodes: int = 600
     #: Up to this many variables a full quadratic can be fitted to the runs. From the second, pairs are so

@@ -205,7 +205,11 @@ class Verification:
     def _step_ratios(self) -> Array:
         """Runs beside a step stand where a wrong side starts to matter, so one in ten may fall wrong."""
         ratios, surrogate = np.zeros(len(self.scale)), self.statistics.surrogate
-        median = np.median(np.abs(self.residuals[self.typical]), axis=0) / 0.6745 if len(self.typical) else self.rms
+        median = (
+            np.median(np.abs(self.residuals[self.typical]), axis=0) / 0.6745
+            if len(self.typical)
+            else self.rms
+        )
         for part in surrogate.parts:
             if self.site.thorough and part.step_distance(self._points.x[:1]).size:
                 quantity = int(part.quantities[0])

@@ -18,7 +18,7 @@ from pceq.synthesis.space import Box
 _MOST_STEPS = 30
 _NEAR = 0.2  # a step of about 20% in a tolerance
 #: A first step's reach in a nominal's half-ranges, and a later one's in a log tolerance for each of those.
-_FIRST_REACH, _LOG_REACH = 0.4, 4.0
+_FIRST_REACH, _LOG_REACH = 0.4, 2.0
 #: The share of the cost that a last step may still gain: where figures are exact, and where they are sampled.
 _EXACT, _SAMPLED = 2e-6, 1e-3
 
@@ -55,9 +55,11 @@ class Aim(ABC):
         space, seen = search.space, list[tuple[tuple[float, float], Local]]()
         design, last = space.repaired(np.clip(start, box.lower, box.upper)), np.zeros(len(space))
         unit = np.where(space.nominal, 1.0, _LOG_REACH)
-        # A choice among pieces is no small step, and a plane's nominals may go anywhere.
-        unit[[*space.stock, *(range(space.tolerances) if space.discrete else ())]] = np.inf
-        reach = 2.0 if search.surrogate.is_linear or not space.moves else _FIRST_REACH
+        unit[list(space.stock)] = np.inf  # the next size is no small step
+        # A plane's approximation holds everywhere, and that of moments nearly so; a tail's does not.
+        plane = search.surrogate.is_linear and space.inputs.normal
+        wary = not plane and (space.moves or search.steers_by_rates)
+        reach = _FIRST_REACH if wary else np.inf
         for _ in range(_MOST_STEPS):
             try:
                 local = search.near(design)
@@ -68,13 +70,13 @@ class Aim(ABC):
                 design, reach = seen[-1][1].anchor + last / 2, np.abs(last / unit).max() / 4
                 design, last = space.repaired(design), last / 2
                 continue
-            found, limits = None, box.around(design, reach * unit)
+            found, limits = None, box.around(design, np.minimum(reach, 1e3) * unit)
             if near and space.discrete:  # choosing is slow, and a small correction will not change the choice
                 found = self.step(local, design, space.keeping(design, limits))
             if found is None or self.merit(local, found)[0] > _EXACT:
                 found = self.step(local, design, limits)
             near = bool(np.abs(found - design).max() < _NEAR)
-            tolerance = _SAMPLED if local.sampled else _EXACT
+            tolerance = max(_SAMPLED, local.noise / 3) if local.sampled else _EXACT
             size = self.size(local)
             after, move = self.merit(local, found), found - design
             if abs(merit[0] - after[0]) <= 5 * tolerance and abs(merit[1] - after[1]) <= tolerance * size:
@@ -84,7 +86,7 @@ class Aim(ABC):
                 break
             length = np.abs(move / unit).max()
             turned = (move / unit) @ (last / unit) < 0
-            reach = min(reach, length) / 2 if turned else reach * (1.5 if length > 0.99 * reach else 1)
+            reach = min(reach, length) / 2 if turned else reach * (2 if length > 0.99 * reach else 1)
             design, last = space.repaired(design + move / 2) if turned and not space.discrete else found, move
         local = min(seen, key=lambda pair: pair[0])[1]
         return local.anchor, local

@@ -56,7 +56,7 @@ class Design(Estimated):
         study, self.converged, self.error, self.measure = (
             space.study,
             converged,
-            figures.error,
+            None if figures.error is None else max(figures.error, figures.statistics.sampling_error),
             measures[0].key,
         )
         self._causes, self._linear = (

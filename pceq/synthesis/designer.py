@@ -1,7 +1,6 @@
 """The one loop of a search: solve on the surrogate, verify there, enrich, and repeat."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -20,12 +19,14 @@ from pceq.surrogate.verify import Evidence, Site
 from pceq.synthesis.aims import Aim, Cheapest
 from pceq.synthesis.basins import Archive, Evolution
 from pceq.synthesis.design import Design
+from pceq.synthesis.levels import calibrated
 from pceq.synthesis.placement import Placement
 from pceq.synthesis.search import Constraint, Local, Search
 from pceq.synthesis.space import Box, Space
 from pceq.synthesis.survey import Survey
 
-_MOST_ROUNDS = 60
+_MOST_ROUNDS, _MOST_CALIBRATIONS = 60, 8
+_GAUSSIAN_EFFORT = 2.0  # its samples are cheap, and its interval is paid for in tolerance
 #: A yield's interval that costs about 0.3% of a design; and the runs after which a wider one is settled for.
 _TIGHT_RATES, _RUNS_AT_TIGHT = 0.03, 60
 #: Beyond this many runs, and four a variable, only the goal is pursued, and not the figures beside it.
@@ -75,12 +76,13 @@ class Designer:
                 if self.fit.surrogate is not solved_on and (passed or not (self.fit.grid or self.fit.cheap)):
                     start, local = self.placement.settle(self, aim, start, box)
                     solved_on, site = self.fit.surrogate, self._site(self.space.inputs_at(start), thorough)
-                if self.survey.exact:
-                    return self._finished(aim, start, local, box, None, thorough)
-                verifications = self.fit.verify([site])
+                verifications = [] if self.survey.exact else self.fit.verify([site])
                 passed = not self.fit.improve(verifications, self._aspects())
                 if passed and self.fit.surrogate is solved_on:
-                    return self._finished(aim, start, local, box, verifications[0].evidence, thorough)
+                    evidence = verifications[0].evidence if verifications else None
+                    if thorough and isinstance(aim, Cheapest):
+                        return self._calibrated(aim, start, local, box, evidence)
+                    return self._as_it_is(self.space.parameters(start), evidence, thorough)
             except ModelError as error:
                 start, box = self.placement.retreat(error, start, box)
                 solved_on, failure, passed = None, error, True
@@ -109,7 +111,7 @@ class Designer:
                 given = list(starts)
                 sites = [Site(space.inputs_at(start), thorough=False) for start in starts]
                 if self.survey.exact:
-                    return [self._reported(space.parameters(start), None) for start in starts]
+                    return [self._as_it_is(space.parameters(start), None) for start in starts]
                 self.placement.frame(starts)
                 self.fit.restart()
                 evidence = self.fit.settle(sites)
@@ -117,7 +119,7 @@ class Designer:
                     break
         except ModelError:  # find out which of them it was
             return [design for aim, start in plan[::-1] for design in self._or_none(aim, start)]
-        return [self._reported(space.parameters(s), e, False) for s, e in zip(starts, evidence, strict=True)]
+        return [self._as_it_is(space.parameters(s), e, False) for s, e in zip(starts, evidence, strict=True)]
 
     def _or_none(self, aim: Aim, start: Array | None) -> list[Design]:
         try:
@@ -130,14 +132,14 @@ class Designer:
         """A given design. Without `improve` it is only for comparison, and gets no surrogate of its own."""
         inputs, fit = self.space.inputs_of(parameters), self.fit
         if self.survey.exact:
-            return self._reported(parameters, None)
+            return self._as_it_is(parameters, None)
         if improve:
             self.placement.visit(inputs)
-            return self._reported(parameters, fit.settle([Site(inputs)])[0])
+            return self._as_it_is(parameters, fit.settle([Site(inputs)])[0])
         if self.survey.local and not fit.direct:
             statistics = SurrogateStatistics(self.placement.global_surrogate(), inputs, self.job.seed)
             return Design(self.space, parameters, Figures(statistics, None, None), self._all_measures, False)
-        return self._reported(parameters, fit.verify([Site(inputs, thorough=False)])[0].evidence, False)
+        return self._as_it_is(parameters, fit.verify([Site(inputs, thorough=False)])[0].evidence, False)
 
     def today(self) -> Design | None:
         """The study as it was stated."""
@@ -155,9 +157,7 @@ class Designer:
         return [*self.measures, *self.constraints]
 
     def _site(self, inputs: Inputs, thorough: bool) -> Site:
-        """An interval on the yield is paid for in tolerance, so it is made narrow if few runs will
-        do that.
-        """
+        """An interval on the yield is paid for in tolerance, so it is narrowed if few runs do that."""
         if not thorough or all(measure.of_moments or measure.goal is None for measure in self.measures):
             return Site(inputs, thorough)
         loosened = _TIGHT_RATES * max(len(self.fit.checks) / _RUNS_AT_TIGHT, 1)
@@ -170,67 +170,48 @@ class Designer:
         )
         return ["rates", "surprise"] if late and not self.search.needed.any() and not self.fit.cheap else []
 
-    def _reported(
-        self, parameters: list[Parameter], evidence: Evidence | None, thorough: bool = True
-    ) -> Design:
-        statistics = SurrogateStatistics(self.fit.surrogate, self.space.inputs_of(parameters), self.job.seed)
-        thresholds, error = (
-            self.fit.thresholds,
-            max(evidence.error if evidence else 0.0, statistics.sampling_error),
+    def _figures(self, parameters: list[Parameter], evidence: Evidence | None) -> Figures:
+        inputs, surrogate = self.space.inputs_of(parameters), self.fit.surrogate
+        effort = _GAUSSIAN_EFFORT if surrogate.is_linear and inputs.normal else 1.0
+        statistics = SurrogateStatistics(surrogate, inputs, self.job.seed, effort=effort)
+        return Figures(
+            statistics, evidence, 0.0 if evidence is None else evidence.error if evidence.complete else None
         )
-        figures = Figures(statistics, evidence, error if evidence is None or evidence.complete else None)
+
+    def _reported(self, parameters: list[Parameter], figures: Figures, thorough: bool = True) -> Design:
+        evidence, statistics, thresholds = figures.evidence, figures.statistics, self.fit.thresholds
+        scatter = statistics.sampling_error
         converged = (
             evidence is None or evidence.passed
-        ) and error <= thresholds.accuracy * thresholds.front_allowance
+        ) and scatter <= thresholds.accuracy * thresholds.front_allowance
         if converged and thorough and not statistics.gaussian:
             converged = not unresolved(figures, thresholds, [kpc.name for kpc in self.job.study.watched])
         causes = explain(self.fit, evidence) if evidence else []
         return Design(self.space, parameters, figures, self._all_measures, converged, causes)
 
-    def _finished(
-        self, aim: Aim, design: Array, local: Local, box: Box, evidence: Evidence | None, thorough: bool
+    def _as_it_is(
+        self, parameters: list[Parameter], evidence: Evidence | None, thorough: bool = True
     ) -> Design:
-        """Level calibration: move the levels until the goal is met at the wrong end of its
-        interval, and only just.
-        """
-        found, best = self._reported(self.space.parameters(design), evidence, thorough), None
-        if not (thorough and isinstance(aim, Cheapest)):
-            return found
-        wanted = [*aim.constraints, *(Constraint(measure, 0.0) for measure in self.constraints)]
-        for attempt in range(8 if wanted else 0):
-            levels, snug = [], True
-            for constraint in wanted:
-                measure, norm = constraint.measure, constraint.norm
-                low, high = measure.interval(found._figures)
-                # Each design has its own sampling error, so a sampled figure is aimed a little over.
-                spare = (0.04 + 0.05 * attempt) * (high - low) * (
-                    local.sampled or not measure.of_moments
-                ) + 1e-6 * norm
-                near, excess = local.values(measure, design)[0], low - constraint.level
-                snug &= bool(excess.min() >= 0 and (excess - 4 * spare - 2e-5 * norm).min() <= 0)
-                # A yield that is 1 for all that is known says nothing of how far it is from the goal.
-                levels.append(
-                    Constraint(
-                        measure,
-                        np.minimum(near, 1e3)
-                        - np.minimum(excess - spare, np.maximum(near - constraint.level, 0.3 * norm)),
-                    )
-                )
-            met = all((c.measure.interval(found._figures)[0] >= c.level).all() for c in wanted)
+        return self._reported(parameters, self._figures(parameters, evidence), thorough)
+
+    def _calibrated(
+        self, aim: Aim, design: Array, local: Local, box: Box, evidence: Evidence | None
+    ) -> Design:
+        """The cheapest design about this one whose goal holds at the wrong end of every interval."""
+        wanted, best = [*aim.constraints, *(Constraint(measure, 0.0) for measure in self.constraints)], None
+        for attempt in range(_MOST_CALIBRATIONS):
+            figures = self._figures(parameters := self.space.parameters(design), evidence)
+            levels, met, snug = calibrated(wanted, figures, local, design, attempt)
             if met and (best is None or local.objective(design)[0] < best[0]):
-                best = local.objective(design)[0], found
-            before, design = (
-                design,
-                replace(aim, constraints=levels).step(local, design, self.placement.trusted(design, box)),
-            )
-            if (met and snug) or np.allclose(before, design, rtol=0, atol=1e-7):
+                best = local.objective(design)[0], parameters, figures
+            if met and snug:
                 break
-            if not self.survey.exact and not self.fit.checks.speak_for(
-                inputs := self.space.inputs_at(design)
-            ):
+            before, design = design, Cheapest(levels).step(local, design, self.placement.trusted(design, box))
+            if np.allclose(before, design, rtol=0, atol=1e-7):
+                break
+            if evidence and not self.fit.checks.speak_for(inputs := self.space.inputs_at(design)):
                 evidence = self.fit.verify([Site(inputs)])[0].evidence
-            found = self._reported(self.space.parameters(design), evidence)
-        return best[1] if best else found
+        return self._reported(*(best[1:] if best else (parameters, figures)))
 
     def warnings(self, designs: Sequence[Design]) -> list[str]:
         """For a result that shows these designs."""

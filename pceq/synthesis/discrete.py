@@ -21,7 +21,9 @@ _MOST_CHOICES = 24  # each round solves twice for each
 
 
 def solve_discrete(problem: Problem, space: Space, start: Array, box: Box) -> Array:
-    pieces = [_within(tol.pieces, high) for tol, high in zip(space.sized, box.upper, strict=False)]
+    pieces = [
+        _within(tol.pieces, *ends) for tol, *ends in zip(space.sized, box.lower, box.upper, strict=False)
+    ]
     start, lower, upper = space.repaired(start), box.lower.copy(), box.upper.copy()
     stock = list(space.stock)
     lower[stock] = upper[stock] = start[stock]
@@ -29,7 +31,9 @@ def solve_discrete(problem: Problem, space: Space, start: Array, box: Box) -> Ar
     if any(tol.drawn is not None for tol in space.sized):
         for variable, values in enumerate(tol.drawn for tol in space.sized):
             if values is not None:
-                logs = _within(np.log(values)[:, None].repeat(2, axis=1), upper[variable] + 1e-5)
+                logs = _within(
+                    np.log(values)[:, None].repeat(2, axis=1), lower[variable], upper[variable] + 1e-5
+                )
                 at = int(np.searchsorted(logs[:, 0], design[variable]))
                 near = slice(max(at - _NEIGHBOURS, 0), at + _NEIGHBOURS)
                 pieces[variable] = logs if len(logs) * space.tolerances <= 600 else logs[near]
@@ -68,8 +72,11 @@ def _descend(
     return design
 
 
-def _within(pieces: Array, high: float) -> Array:
-    return np.minimum(pieces[pieces[:, 0] <= max(high, pieces.min())], max(high, pieces.min()))
+def _within(pieces: Array, low: float, high: float) -> Array:
+    """The parts between these bounds. Tighter is safer, so the nearest one below stays open too."""
+    high = max(high, pieces.min())
+    low = min(low, np.minimum(pieces[pieces[:, 0] <= max(low, pieces.min()), 1], low).max())
+    return np.clip(pieces[(pieces[:, 0] <= high) & (pieces[:, 1] >= low)], low, high)
 
 
 def _alternate(

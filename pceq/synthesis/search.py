@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from pceq.analysis.measures import Means, Measure
 from pceq.arrays import Array
@@ -48,6 +48,7 @@ class Search:
         self.objectives = len(study.watched) + np.arange(len(study.objectives))
         self.signs = np.array([objective.sign for objective in study.objectives])
         self.weights[self.objectives] = self.signs * [objective.weight for objective in study.objectives]
+        self.steers_by_rates = self.scrap.any() or not all(measure.of_moments for measure in measures)
         #: The columns whose moments steer the search.
         self.needed = (self.loss != 0) | (
             (np.arange(count) >= len(study.watched)) & (np.arange(count) < len(study.responses))
@@ -112,6 +113,16 @@ class Local:
             not self.statistics.gaussian or self.statistics.limits.exist.sum() > 1
         )
         return bool(rates or (self.search.needed & self.statistics.sampled).any())
+
+    @property
+    def noise(self) -> float:
+        """The standard error of the joint reliability index, relative to it, if that has been asked for."""
+        if (
+            "_modes" not in vars(self.approximation)
+            or not 0 < (rejects := self.statistics.rejects).total < 0.5
+        ):
+            return 0.0
+        return rejects.total_error / rejects.total / (1 + ndtri(rejects.total) ** 2)
 
     def moments(self, design: Array) -> tuple:
         if (key := design.tobytes()) not in self._last:
