@@ -183,12 +183,17 @@ class KPCResult(Result):
         """Of a linear response: the middle of the bands, ± the root sum of their squares."""
         return self._band(2)
 
-    @property
+    @cached_property
     def worst_case(self) -> tuple[float, float] | None:
         """Its extremes over the tolerance bands: for a linear response, or from the worst-case method."""
-        if self._searched is None:
+        if self._searched is not None:
+            return float(self._searched[self._column, 0]), float(self._searched[self._column, 1])
+        if self._row is None or not hasattr(self._source.study.adapter, "extremes"):
             return self._band(1)
-        return float(self._searched[self._column, 0]), float(self._searched[self._column, 1])
+        from pceq.analysis.methods.worst_case import shaped_worst_case
+
+        [[low, high]] = shaped_worst_case(self._source.study, [self._kpc])[0].tolist()
+        return low, high
 
 
 class Estimated(Result):

@@ -1,16 +1,17 @@
-"""How often `analyze` is right when it says so, on synthetic models of eight kinds.
+"""How often `analyze` and `allocate` are right when they say so, on synthetic models.
 
-    python studies/benchmarks/calibration.py [first seed] [number of models]
+    python studies/benchmarks/calibration.py [analyses] [allocations] [first seed]
 
 The thresholds were tuned on seeds below 1,000. A claim of `converged` is false if the mean or σ is out by
 more than 1% of σ, the reject rate by more than a factor of 1.25 and 1 ppm, or a total Sobol index by more
-than 0.07.
+than 0.07. A claim of `meets_goal` is false if the design has more than 1.05 times the rejects allowed.
 """
 
 import sys
 from dataclasses import dataclass
 
 import numpy as np
+import synthetic_designs
 from measure import row, table
 from synthetic import KINDS, Synthetic
 
@@ -93,6 +94,66 @@ def report(outcomes):
     )
 
 
+@dataclass(frozen=True)
+class Allocated:
+    kind: str
+    runs: int
+    confirmed: bool
+    #: Its true total over the least, less 1; and its true rejects over those allowed.
+    excess: float
+    rate_ratio: float
+
+    @property
+    def false_claim(self):
+        return self.confirmed and self.rate_ratio > 1.05
+
+
+def allocated(problem):
+    design = pceq.allocate(problem.study(), seed=problem.seed)
+    values = [np.array(list(table.values())) for table in (design.nominals, design.tolerances)]
+    excess, ratio = problem.total(*values) / problem.least - 1, problem.rate(*values) / problem.rejects
+    return Allocated(problem.kind, design.model_runs, design.meets_goal, excess, ratio)
+
+
+def report_allocations(outcomes):
+    table(
+        "kind",
+        "problems",
+        "median runs",
+        "most runs",
+        "confirmed",
+        "and within 1%",
+        "dearest",
+        "most rejects",
+        "false claims",
+    )
+    for kind in (*synthetic_designs.KINDS, "all"):
+        if own := [each for each in outcomes if kind in (each.kind, "all")]:
+            runs = [each.runs for each in own]
+            shares = np.mean(
+                [(each.confirmed, each.confirmed and each.excess <= 0.01) for each in own], axis=0
+            )
+            worst = f"{max(each.excess for each in own):+.1%}", f"{max(each.rate_ratio for each in own):.2f}"
+            false = sum(each.false_claim for each in own)
+            row(
+                kind,
+                len(own),
+                int(np.median(runs)),
+                max(runs),
+                *(f"{share:.0%}" for share in shares),
+                *worst,
+                false,
+            )
+
+
+def main(analyses=200, allocations=30, first=1000):
+    if analyses:
+        report([outcome(Synthetic(first + k)) for k in range(analyses)])
+    if allocations:
+        report_allocations(
+            [allocated(synthetic_designs.SyntheticDesign(first + k)) for k in range(allocations)]
+        )
+
+
 if __name__ == "__main__":
-    first, count = map(int, sys.argv[1:] or (1000, 200))
-    report([outcome(Synthetic(seed)) for seed in range(first, first + count)])
+    main(*map(int, sys.argv[1:]))
