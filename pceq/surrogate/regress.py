@@ -3,7 +3,7 @@
 import numpy as np
 
 from pceq.arrays import Array
-from pceq.chaos.polynomial import Polynomial
+from pceq.chaos.polynomial import Basis, Polynomial
 from pceq.study.inputs import Inputs
 from pceq.surrogate.base import Surrogate
 from pceq.surrogate.job import Job
@@ -13,6 +13,7 @@ from pceq.surrogate.thresholds import Thresholds
 
 #: Runs for each variable that a fit takes however far away they are, and the most that it takes at all.
 _LEAST_RUNS, _MOST_RUNS = 8, 1200
+_NEGLIGIBLE = 0.02  # of the residual: what all the terms that are dropped may hold together
 
 
 class Regressor:
@@ -46,13 +47,14 @@ class Regressor:
             found = ridge(basis, points[fitted], values[np.ix_(fitted, group)], self._priors.get(number))
             coefficients[:, group], left_out[:, group] = found.coefficients, found.left_out
             self._priors[number] = found.hyperparameters
-        polynomial = self._job.under(frame).surrogate(Polynomial(basis, coefficients), values[fitted])
         weights, parts = 1 / np.maximum(radius[fitted], 1) ** 4, list[Kriging]()
 
         def residual(predicted: Array, actual: Array) -> Array:
             return np.sqrt(np.average((predicted - actual) ** 2, axis=0, weights=weights))
 
         misses = residual(left_out, values[fitted])
+        pruned = _pruned(Polynomial(basis, coefficients), _NEGLIGIBLE * misses)
+        polynomial = self._job.under(frame).surrogate(pruned, values[fitted])
         scale = values[fitted].std(axis=0) + 1e-300 if scale is None else scale
         excess = rough * misses / (thresholds.accuracy / 2 * scale)
         if (excess[points_of_curves := self._job.quantities.on_curves] > 1).sum() > thresholds.most_krigings:
@@ -70,3 +72,14 @@ class Regressor:
         held_out = surrogate.expanded(x)
         held_out[rows] = left_out[twin]
         return surrogate, held_out
+
+
+def _pruned(polynomial: Polynomial, allowed: Array) -> Polynomial:
+    """Without its smallest curved terms, which would cost most of the time of every evaluation."""
+    basis, sizes = polynomial.basis, ((polynomial.coefficients / (allowed + 1e-150)) ** 2).max(axis=1)
+    order = np.argsort(sizes)
+    kept = np.union1d(order[np.cumsum(sizes[order]) > 1], np.flatnonzero(basis.degrees.sum(axis=1) < 2))
+    degrees = max(basis.degrees[kept].max(), 1) + 1
+    return Polynomial(
+        Basis(basis.terms[kept], basis.a[:, :degrees], basis.b[:, :degrees]), polynomial.coefficients[kept]
+    )

@@ -19,7 +19,8 @@ _LATEST = 600  # designs: ten generations, among which the front is
 @dataclass(frozen=True)
 class Evolution:
     population: int = 60
-    generations: int = 40
+    #: By default 40, or fewer for a few variables.
+    generations: int | None = None
     #: Designs to put in the first population.
     starts: Sequence[Array] = ()
 
@@ -58,7 +59,8 @@ class Archive:
             size, len(space), stream(search.seed, "first population")
         )
         first = np.concatenate([starts[spread_out(starts, size // 2)], random])[:size]
-        evolve(self._tried, first, space.lower, space.upper, evolution.generations, search.seed)
+        generations = evolution.generations or min(6 + 3 * len(space), 40)
+        evolve(self._tried, first, space.lower, space.upper, generations, search.seed)
 
     def _tried(self, designs: Array) -> tuple[Array, Array]:
         designs = self.search.space.repaired(designs)

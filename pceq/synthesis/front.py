@@ -135,6 +135,7 @@ def optimize(
     >>> round(front.chosen.cost, 2), round(front.checked[0].cost, 2)
     (9.43, 14.0)
     """
+    stated = generations is not None
     population, generations = _search_size(reuse, population, generations)
     count = whole(designs, "designs", 2)
     if not reuse and (include_loss or starts or check):
@@ -153,7 +154,7 @@ def optimize(
             )
         given, evolution = (
             [_given(space, each) for each in check],
-            Evolution(population, generations, _starts(space, starts)),
+            Evolution(population, generations if stated else None, _starts(space, starts)),
         )
         designer, best = Designer(job, space, measures, method, include_loss, evolution), None
         # Where nominals move, the plan needs the surrogate of the whole range; else the later one is better.

@@ -18,7 +18,8 @@ from pceq.synthesis.search import Local, Search
 from pceq.synthesis.space import Box
 from pceq.synthesis.survey import NEAR, Survey
 
-_BASINS, _GLOBAL_ROUNDS = 4, 4
+_BASINS, _GLOBAL_ROUNDS, _MOST_MOVES = 3, 4, 12
+_FLAT = 1e-3  # of the cost: a gain that is not worth another batch of runs
 #: A local surrogate's first reach, in half-ranges of a nominal.
 _TRUST = 0.25
 #: Runs in a trust region that the surrogate predicts to this share of σ say that it steers well there.
@@ -146,13 +147,18 @@ class Placement:
     def settle(self, owner: Searching, aim: Aim, start: Array, box: Box) -> tuple[Array, Local]:
         """Solve; and while the design stops where its surrogate is not known to hold, fit one there."""
         space = self.space
-        for _ in range(20):
+        for _ in range(_MOST_MOVES):
             if self._local and (self._centre is None or self._gap(start, self._centre) > 0.7 * self._reach):
-                self._centre = start
-                if not self._scouted(start, self._reach):
-                    self._refit(space.covering(space.inputs_at(start), self._reach))
-            start, local = aim.solve(owner.search, start, self.trusted(start, box))
+                self._centre, before = start, self._reach
+                self._reach = min(2 * before, 2 * _TRUST) if self._scouted(start, before) else _TRUST
+                if self._reach == _TRUST:
+                    self._refit(space.covering(space.inputs_at(start), _TRUST))
+            origin, (start, local) = start, aim.solve(owner.search, start, self.trusted(start, box))
             if not self._local or self._centre is None or self._gap(start, self._centre) <= 0.7 * self._reach:
+                break
+            (broken, old), (_, new) = aim.merit(local, origin), aim.merit(local, start)
+            if broken <= 0.01 and abs(old - new) <= _FLAT * aim.size(local):  # a valley with a level floor
+                self._centre = start
                 break
         self.frame([start])
         return start, local

@@ -55,7 +55,7 @@ class Pricing:
 
         return price
 
-    def _rows(self, half_widths: Array, factor: float = 1.0) -> Array:
+    def _rows(self, half_widths: Array, factor: Array | float = 1.0) -> Array:
         """(..., rows): the price by each process; infinite where it cannot hold the tolerance."""
         tol = half_widths[..., self._column]
         held = (tol >= self._low) & (tol <= self._high)
@@ -78,8 +78,8 @@ class Pricing:
 
     def slopes(self, half_widths: Array) -> Array:
         """(parameters,): the derivative of each cost by the log of its half-width."""
-        rows = self._cheapest(self._rows(half_widths))
-        up, down = (self._rows(half_widths, factor)[rows] for factor in (1 + _STEP, 1 - _STEP))
+        prices = self._rows(np.tile(half_widths, (3, 1)), np.array([[1], [1 + _STEP], [1 - _STEP]]))
+        up, down = prices[1:, self._cheapest(prices[0])]
         slopes, known = np.zeros(len(half_widths)), np.isfinite(up) & np.isfinite(down)
         slopes[self._priced[known]] = (up[known] - down[known]) / (2 * _STEP)
         return slopes

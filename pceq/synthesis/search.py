@@ -103,6 +103,7 @@ class Local:
         self.search, self.space, self.approximation = search, search.space, approximation
         self.anchor, self.statistics = approximation.anchor, approximation.statistics
         self._last: dict[bytes, tuple] = {}
+        self._priced: dict[bytes, tuple[Array, Array]] = {}
         #: What an aim has worked out at this anchor, and will ask for again.
         self.notes: dict[str, Array] = {}
 
@@ -131,11 +132,9 @@ class Local:
 
     def objective(self, design: Array, weighted: bool = True) -> tuple[float, Array]:
         search = self.search
-        value, gradient, weights = (
-            self.space.cost(design),
-            self.space.cost_gradient(design),
-            search.weights * weighted,
-        )
+        if (key := design[: self.space.tolerances].tobytes()) not in self._priced:
+            self._priced = {key: (self.space.cost(design), self.space.cost_gradient(design))}
+        (value, gradient), weights = self._priced[key], search.weights * weighted
         if weights.any() or search.loss.any():
             mean, std, pullback = self.moments(design)
             value = value + (std**2 + (mean - search.target) ** 2) @ search.loss + weights @ mean
