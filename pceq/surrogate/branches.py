@@ -187,7 +187,8 @@ class _Search:
         directions = np.vstack(
             [leads, leads[picks[0]] + self.rng.normal(0, 0.7, (_GUESSES, 1)) * leads[picks[1]]]
         )
-        directions /= np.linalg.norm(directions, axis=1, keepdims=True) + 1e-300
+        directions = directions[np.linalg.norm(directions, axis=1) > 1e-6]
+        directions /= np.linalg.norm(directions, axis=1, keepdims=True)
         levels = np.quantile(x @ directions.T, [0.04, 0.15, 0.35, 0.5, 0.65, 0.85, 0.96], axis=0)
         planes = np.column_stack([-levels.ravel(), np.tile(directions, (len(levels), 1))])
         return planes * np.where(planes[:, :1] > 0, -1, 1)  # the smaller side is the one that differs

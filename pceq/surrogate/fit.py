@@ -84,7 +84,7 @@ class Fit:
 
     def restart(self) -> None:
         """Forget how slowly the error fell, since that was somewhere else."""
-        self._history = []
+        self._history, self._first_runs = [], self.job.spent
 
     @property
     def left(self) -> int:
@@ -151,7 +151,7 @@ class Fit:
             self._overtaken(worst) or (self._grid_serves(slow) and self._refine(worst))
         ):
             return True
-        tried = self.job.spent > self.thresholds.direct_runs * (len(self.job.inputs) + 8)
+        tried = spent > self.thresholds.direct_runs * (len(self.job.inputs) + 8)
         return self.refit(verifications, slow and tried)
 
     def record(self, evidence: Evidence) -> Record:
@@ -262,6 +262,7 @@ class Fit:
             self._impatient and (count < thresholds.pursuit_variables or len(self._history) > 1)
         ):
             return False
+        slow &= count < thresholds.pursuit_variables or len(self.checks) >= thresholds.pursuit_checks
         return (
             not (slow and (not self.cheap or added >= thresholds.patient_nodes))
             and added < thresholds.most_nodes
@@ -313,7 +314,7 @@ class Fit:
         self._extend(indices)
         self.adopt(self._of_grid())
         if wide or added >= 64:  # a large grid can come to fit a few old points by chance
-            self.planner.typical(inputs, min(count // 2, 24) if wide else 2 + added // 40)
+            self.planner.typical(inputs, np.clip(count // 2, 12, 24) if wide else 2 + added // 40)
             self.run()
         return True
 

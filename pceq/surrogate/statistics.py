@@ -252,7 +252,7 @@ class SurrogateStatistics(Statistics):
         rng, dimensions = self._rng("tails"), len(self.inputs)
         effort = Effort(self._size(2e6, 2**14, 512), _PRECISION / np.sqrt(self._effort))
         if dimensions > _MANY_VARIABLES:
-            effort = replace(effort, starts=6 if self.branched else 2, kept=128)
+            effort = replace(effort, starts=12 if self.branched and dimensions < 300 else 3, kept=128)
         tails = sample_tails(self, self.limits, sequence(dimensions, rng), effort, rng, self.inputs.correlate)
         if not self.gaussian:
             vars(self)["rejects"] = tails.rejects

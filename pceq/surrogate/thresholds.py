@@ -93,6 +93,8 @@ class Thresholds:
     #: many that random runs find the few that interact sooner than nodes do.
     regression_variables: int = 40
     pursuit_variables: int = 13
+    #: The random runs that it takes to find about five products in each quantity.
+    pursuit_checks: int = 50
     #: The most quantities that get a prior of their own, and a Kriging of their own: each takes its time.
     own_priors: int = 16
     most_krigings: int = 12

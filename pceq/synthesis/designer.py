@@ -74,7 +74,10 @@ class Designer:
             try:
                 # A grid changes little from batch to batch, and a cheap model's runs cost less than a solve.
                 if self.fit.surrogate is not solved_on and (passed or not (self.fit.grid or self.fit.cheap)):
-                    start, local = self.placement.settle(self, aim, start, box)
+                    if thorough:
+                        start, local = self.placement.settle(self, aim, start, box)
+                    else:
+                        start, local = self.placement.correct(self.search, aim, start, box)
                     solved_on, site = self.fit.surrogate, self._site(self.space.inputs_at(start), thorough)
                 verifications = [] if self.survey.exact else self.fit.verify([site])
                 passed = not self.fit.improve(verifications, self._aspects())
@@ -95,7 +98,10 @@ class Designer:
         """Designs for a front, lightly checked, less those near which the model fails."""
         found, space = list[Design](), self.space
         if self.survey.local and not self.fit.direct:  # each needs a surrogate of its own neighbourhood
+            whole = self.placement.widen()
             for aim, start in plan:
+                self.fit.adopt(whole)
+                self.fit.restart()
                 found += self._or_none(aim, start)
             return found
         given, starts = [start for _, start in plan], list[Array]()
@@ -123,6 +129,9 @@ class Designer:
 
     def _or_none(self, aim: Aim, start: Array | None) -> list[Design]:
         try:
+            start = self.placement.on_whole_range(
+                self.search, aim, self.space.today if start is None else start
+            )
             return [self.design(aim, start, thorough=False)]
         except ModelError as error:
             self._given_up.append(error)

@@ -60,8 +60,8 @@ class Placement:
         rugged = space.moves or (space.discrete and (search.scrap.any() or search.weights.any()))
         if not rugged or len(space) > _MOST_EVOLVED:
             return space.today
-        if self._local and self.fit.surrogate is not self._global:
-            self._refit(self.fit.job.inputs)
+        if self._local:
+            self.widen()
         best, tried = None, list[Array]()
         for rounds_left in reversed(range(_GLOBAL_ROUNDS)):
             self._global, search = self.fit.surrogate, owner.search
@@ -162,6 +162,23 @@ class Placement:
                 break
         self.frame([start])
         return start, local
+
+    def widen(self) -> Surrogate:
+        """Go back to a surrogate of the whole range, from all the runs that there now are."""
+        if self.fit.surrogate is not self._global:
+            self._refit(self.fit.job.inputs)
+        self._global, self._centre, self._reach = self.fit.surrogate, None, _TRUST
+        return self._global
+
+    def correct(self, search: Search, aim: Aim, start: Array, box: Box) -> tuple[Array, Local]:
+        """Solve again near a design that need not be the very best, with no runs to steer by."""
+        reach = np.where(self.space.nominal & self._local, 2 * NEAR, np.inf)
+        start, local = aim.solve(search, start, self._clear_of_failures(start, box).around(start, reach))
+        self.frame([start])
+        return start, local
+
+    def on_whole_range(self, search: Search, aim: Aim, start: Array) -> Array:
+        return aim.solve(search, start, self._clear_of_failures(start))[0]
 
     def frame(self, designs: list[Array]) -> None:
         """Let the next regression be about these designs."""

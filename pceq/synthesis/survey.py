@@ -66,7 +66,7 @@ class Survey:
         return Fit(
             self._job.under(cover),
             settings.thresholds,
-            budget * (3 if cheap else 1),
+            budget * (_CHEAP_FACTOR if cheap else 1),
             cheap=cheap,
             impatient=True,
             slack=slack,

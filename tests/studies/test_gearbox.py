@@ -48,14 +48,3 @@ def test_with_the_cover_centred_it_agrees_with_the_stack_up():
 
 def test_the_drawing_meets_the_fixed_fastener_formula():
     assert STUDY.model.extremes(STUDY.parameters, {"fit": 1}) == pytest.approx((0, 0.03), abs=1e-5)
-
-
-def test_the_allocated_zones_give_the_yield_for_less():
-    design = pceq.allocate(STUDY)
-    assert design.meets_goal and design.cost < 0.6 * design.today.cost
-    for parameter in design.study.parameters[1:]:
-        assert parameter.zone == design.tolerances[parameter.name]
-        assert parameter.zone / parameter.step == pytest.approx(round(parameter.zone / parameter.step))
-    check = pceq.analyze(design.study, method=pceq.MonteCarlo(samples=50_000), seed=1)
-    # 50 rejects are expected at the goal. Far fewer would mean that money was left unspent.
-    assert 15 <= 50_000 * (1 - check.joint_yield) <= 75

@@ -227,3 +227,27 @@ def test_zones_are_allocated_like_any_tolerance():
         {"p": 0.2 / np.sqrt(2), "q": 0.2 / np.sqrt(2)}, rel=5e-3
     )
     assert allocate(study, method="worst-case").tolerances == pytest.approx({"p": 0.1, "q": 0.1}, rel=5e-3)
+
+
+def test_a_patterns_position_is_allocated_for_its_fit():
+    places = [[40, 25, 0], [-40, 25, 0], [-40, -25, 0], [40, -25, 0]]
+    face = {"type": "plane", "at": [0, 0, 0], "along": [1, 0, 0], "size": [120, 80]}
+    round_ = {"at": places, "axis": [0, 0, 1], "length": 5}
+    model = pceq.models.Assembly(
+        {
+            "base": {"top": face | {"normal": [0, 0, 1]}, "pins": round_ | {"type": "pin", "diameter": 8}},
+            "lid": {
+                "bottom": face | {"normal": [0, 0, -1]},
+                "holes": round_ | {"type": "hole", "diameter": 8.4, "position": "place"},
+            },
+        },
+        {"mount": {"mates": [["lid.bottom", "base.top"], ["lid.holes", "base.pins"]]}},
+        {"fit": {"clearance": "mount"}},
+    )
+    zone = Parameter(
+        "place", zone=0.3, tilt=False, tol_range=(0.1, 1.5), cost=costs.ReciprocalPower(1), step=0.01
+    )
+    design = allocate(Study(model, [zone], [KPC("fit", lsl=0)], Goal(min_yield=0.99)))
+    sampled = pceq.analyze(design.study, method=pceq.MonteCarlo(100_000), seed=1)
+    assert design.meets_goal and design.study.parameters[0].zone == design.tolerances["place"]
+    assert 1 - sampled.joint_yield == pytest.approx(0.009, abs=0.0017)
