@@ -314,7 +314,7 @@ class Fit:
         self._extend(indices)
         self.adopt(self._of_grid())
         if wide or added >= 64:  # a large grid can come to fit a few old points by chance
-            self.planner.typical(inputs, np.clip(count // 2, 12, 24) if wide else 2 + added // 40)
+            self.planner.typical(inputs, min(max(count // 2, 12), 24) if wide else 2 + added // 40)
             self.run()
         return True
 

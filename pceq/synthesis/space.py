@@ -182,7 +182,7 @@ class Space:
             # A tolerance on a jump in cost belongs to the stretch above it, which is the cheaper.
             near = tol.pieces[(tol.pieces[:, 0] - 1e-5 <= at) & (at <= tol.pieces[:, 1] + 1e-12)]
             ends[variable] = np.clip([min(near.min(initial=at), at), near.max(initial=at)], *ends[variable])
-        return Box(*ends.T, chosen=True)
+        return Box(ends[:, 0], ends[:, 1], chosen=True)
 
     def _stated_widths(self, designs: Array) -> Array:
         half_widths = np.tile(self._today[0], (*designs.shape[:-1], 1))

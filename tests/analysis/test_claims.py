@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy import integrate, stats
+from scipy import stats
 
 import pceq
 from pceq import KPC, Adaptive, Goal, MonteCarlo, Parameter, Study, analyze
@@ -158,21 +158,24 @@ def test_a_design_that_the_budget_cannot_confirm_says_so():
 
 def test_a_model_need_not_run_at_the_corners_of_many_parameters():
     def model(**x):
-        return np.sqrt(60 - sum(value**2 for value in x.values()))
+        return sum(x.values()) if sum(value**2 for value in x.values()) < 60 else np.nan
 
-    with np.errstate(invalid="ignore"):
-        result = analyze(Study(model, normals("abcdefgh"), [KPC("y")]))
-    mean = integrate.quad(lambda r: np.sqrt(60 - r) * stats.chi2.pdf(r, 8), 0, 60)[0]
-    assert (
-        result.kpcs["y"].mean == pytest.approx(mean, abs=1e-3)
-        and "ran nearer the centre" in result.warnings[0]
-    )
+    result = analyze(Study(model, normals("abcdefgh"), [KPC("y")]))
+    assert result.kpcs["y"].std == pytest.approx(8**0.5) and "ran nearer the centre" in result.warnings[0]
+
+
+# Mazur (2013), Table 5.4. From level 3, Genz and Keister's rule has fewer nodes than the table counts.
+COUNTS = [(2, 1, 5), (2, 2, 17), (5, 2, 71), (10, 2, 241), (20, 2, 881)]
 
 
 @pytest.mark.parametrize(
-    ("dimensions", "level", "nodes"), [(2, 1, 5), (2, 2, 17), (8, 1, 17), (8, 2, 161), (22, 2, 1057)]
+    ("dimensions", "level", "nodes", "law"),
+    [
+        *((*row, law) for row in COUNTS for law in ("normal", "uniform")),
+        (3, 3, 111, "uniform"),
+        (4, 4, 769, "uniform"),
+    ],
 )
-@pytest.mark.parametrize("law", ["normal", "uniform"])
 def test_nested_rules_have_the_published_node_counts(dimensions, level, nodes, law):
     parameters = [Parameter(f"x{k}", 0, sigma=1, distribution=law) for k in range(dimensions)]
     study = Study(lambda **x: x["x0"] ** 2 + x["x0"] * x["x1"] * (level > 1), parameters, [KPC("y")])
