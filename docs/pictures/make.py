@@ -16,7 +16,7 @@ WIDTH = {"sixpack": 900}  # pixels; the others have 600
 LIMITS = "--lsl 0.2 --usl 0.5"
 RAILS = " ".join(f"rail_concepts/{name}.toml" for name in ("tall", "low", "zigzag"))
 COMMANDS = {
-    f"analyze stack.csv {LIMITS}": ("histogram", "contributors"),
+    f"analyze stack.csv {LIMITS}": ("histogram", "contributors", "loop", "ranges"),
     f"optimize priced.csv {LIMITS} --min-cpk 1.33 --step 0.005": ("front",),
     f"allocate priced.csv {LIMITS} --min-yield 0.999 --method all": ("allocators",),
     "analyze holes.toml": ("assembly",),

@@ -34,6 +34,8 @@ def _verdict(subject: str, design: Design, today: Design | None) -> list[str]:
     sentences = [
         f"{subject} has a {label} of {shown(_measure(design))}{price}." + f" The goal is {goal}." * bool(goal)
     ]
+    if not design.converged:
+        sentences.append("Not converged: read the warnings before you use these figures.")
     if today is not None:
         before = f"Today's design has {shown(_measure(today))}{' (unchecked)' * (not today.converged)}"
         if design.cost > 0 and 0 < today.cost < np.inf:

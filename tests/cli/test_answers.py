@@ -128,3 +128,13 @@ def test_a_cpk_goal_is_answered_with_cpk(cli):
 @pytest.mark.parametrize(("goal", "words"), [(1.7, "meets the goal"), (1.8, "not meet the goal")])
 def test_a_sheet_is_judged_against_a_goal_from_the_flags(cli, goal, words):
     assert words in verdict(cli(f"analyze priced.csv {LIMITS} --min-cpk {goal}")[0])  # its Cpk is 0.3 / 0.17
+
+
+def test_a_design_that_was_not_checked_says_so_in_its_verdict(cli):
+    Path("area.toml").write_text(
+        '[model]\ntype = "expression"\noutputs.area = "exp(w)"\n[kpcs.area]\nlsl = 2\nusl = 3.5\n'
+        '[parameters.w]\nnominal = 1\ntol_range = [0.01, 0.5]\ncost = { type = "reciprocal_power", a = 1 }\n'
+        "[goal]\nmin_cpk = 1\n"
+    )
+    assert "Not converged" not in verdict(cli("allocate area.toml")[0])
+    assert "Not converged" in verdict(cli("optimize area.toml --per-candidate --generations 2", code=1)[0])
