@@ -12,15 +12,15 @@ from typing import Self
 import numpy as np
 
 from pceq.arrays import Array
-from pceq.chaos.adaptive import AdaptiveGrid, Index
+from pceq.chaos.adaptive import AdaptiveGrid
 from pceq.quality.tails import Tails
 from pceq.study.inputs import Inputs
 from pceq.surrogate.base import Surrogate
 from pceq.surrogate.checks import Checks, Kind, noise_probe
 from pceq.surrogate.direct import Direct
 from pceq.surrogate.enrich import Planner
+from pceq.surrogate.grid import RunGrid
 from pceq.surrogate.job import Job
-from pceq.surrogate.pce import with_products
 from pceq.surrogate.record import Record
 from pceq.surrogate.regress import Regressor
 from pceq.surrogate.statistics import SurrogateStatistics
@@ -67,14 +67,13 @@ class Fit:
         self.noise, self.least_scale = np.zeros((2, job.quantities.count))
         #: The runs spent, and the least error so far, at each improvement.
         self._history: list[tuple[int, float]] = []
-        self._node_values, self._first_runs, self._probed = [self.checks.values], 0, False
-        self.grid: AdaptiveGrid | None = None
+        self._first_runs, self._probed = 0, False
+        self.grid: RunGrid | None = None
 
     def from_grid(self) -> Self:
-        self.grid = AdaptiveGrid(self.job.inputs.marginals)
-        self._extend(self.grid.axes())
+        self.grid = RunGrid(self.job)
         self._first_runs = self.job.spent
-        self.adopt(self._of_grid())
+        self.adopt(self.grid.surrogate(self.checks))
         return self
 
     def explore(self, x: Array) -> Array:
@@ -148,7 +147,7 @@ class Fit:
         ):
             return self.refit(verifications, True)
         if self.grid is not None and (
-            self._overtaken(worst) or (self._grid_serves(slow) and self._refine(worst))
+            self._overtaken(worst) or (self._grid_serves(slow) and self._refine(self.grid, worst))
         ):
             return True
         tried = spent > self.thresholds.direct_runs * (len(self.job.inputs) + 8)
@@ -179,7 +178,7 @@ class Fit:
         """Run the planned points."""
         start, count = len(self.checks), self.checks.run(self.surrogate, self.left)
         if count and not start and self.grid is not None:
-            self.adopt(self._of_grid())  # only now can round-off be told from a real effect
+            self.adopt(self.grid.surrogate(self.checks))  # only now can round-off be told from a real effect
             self._seen = 0
         elif count:
             self._held_out = np.concatenate([self._held_out, self.checks.expected[start:]])
@@ -190,7 +189,7 @@ class Fit:
         if held_out is None:
             held_out = surrogate.expanded(self.checks.points.x) if len(self.checks) else self.checks.values
         # What is left of a cancellation is no miss.
-        values = np.concatenate([*self._node_values, self.checks.values])
+        values = np.concatenate([self.grid.values, self.checks.values]) if self.grid else self.checks.values
         self._held_out, self._flat = (
             held_out,
             np.flatnonzero(self.job.flat(values) if len(self.checks) else 0),
@@ -255,81 +254,40 @@ class Fit:
 
     def _grid_serves(self, slow: bool) -> bool:
         thresholds, count = self.thresholds, len(self.job.inputs)
-        added = self.job.spent - self._first_runs
+        added, few = self.job.spent - self._first_runs, count < thresholds.pursuit_variables
         if count > thresholds.regression_variables:  # enough for every pair of the variables that matter
             return not (slow and added >= min(1.5 * count**2, 0.4 * min(self.budget, 4000 + 4 * count)))
-        if self.noise.any() or (
-            self._impatient and (count < thresholds.pursuit_variables or len(self._history) > 1)
-        ):
+        if self.noise.any() or (self._impatient and (few or len(self._history) > 1)):
             return False
-        slow &= count < thresholds.pursuit_variables or len(self.checks) >= thresholds.pursuit_checks
-        return (
-            not (slow and (not self.cheap or added >= thresholds.patient_nodes))
-            and added < thresholds.most_nodes
-        )
+        pursued = few or (self.checks.points.kind == Kind.TYPICAL).sum() >= thresholds.pursuit_checks
+        waited = not self.cheap or added >= thresholds.patient_nodes
+        return not (slow and pursued and waited) and added < thresholds.most_nodes
 
-    def _extend(self, indices: list[Index]) -> None:
-        assert self.grid is not None
-        size = max(8_000_000 // len(self.job.inputs), 1)
-        parts = [indices[start : start + size] for start in range(0, len(indices), size)]
-        self._node_values.append(np.concatenate([self.job.run(self.grid.points(part)) for part in parts]))
-        self.grid.absorb(indices, self._node_values[-1])
-
-    def _of_grid(self) -> Surrogate:
-        assert self.grid is not None
-        return self.job.surrogate(
-            self.grid.polynomial, np.concatenate([*self._node_values, self.checks.values])
-        )
-
-    def _refine(self, worst: Verification) -> bool:
-        """Add the nodes that matter most at a site, or the checks that could show the error to be small."""
-        assert self.grid is not None
-        thresholds, own, inputs = self.thresholds, self.job.inputs, worst.site.inputs
-        added, wide = len(self.grid) - len(self._node_values[1]), len(own) >= thresholds.pursuit_variables
+    def _refine(self, grid: RunGrid, worst: Verification) -> bool:
+        """Add nodes; or products; or the checks that could show the error to be small."""
+        thresholds, inputs, added = self.thresholds, worst.site.inputs, grid.added
         count = min(
-            max(thresholds.batch, added // 4, len(own) // 10), self.left - 2 * thresholds.fresh_checks
+            max(thresholds.batch, added // 4, len(inputs) // 10), self.left - 2 * thresholds.fresh_checks
         )
         if count <= 0:
             return False
-        points, columns = (self.checks.points.x - own.mean) / own.std, self.job.quantities.columns
-        failing = np.flatnonzero(np.maximum.reduce(list(worst.evidence.ratios.values()))[columns] > 1)
-        if wide and self._seen < len(self.checks) and self._with_products(points, failing):
+        wide = len(inputs) >= thresholds.pursuit_variables
+        if wide and self._seen < len(self.checks) and (richer := grid.with_products(self.checks, worst)):
+            self.adopt(richer)
             return True
         # Averaging over more checks can show a small error in σ sooner than more nodes would.
-        wanted = max(int((3 * worst.rms.max() / thresholds.accuracy) ** 2), thresholds.averaged_checks) - len(
-            worst.typical
-        )
-        if worst.evidence.failing == ["moments"] and 0 < wanted <= min(added // 2, self.left):
-            self.planner.typical(inputs, max(wanted, thresholds.batch))
+        wanted = max(int((3 * worst.rms.max() / thresholds.accuracy) ** 2), thresholds.averaged_checks)
+        if worst.evidence.failing == ["moments"] and 0 < wanted - len(worst.typical) <= min(
+            added // 2, self.left
+        ):
+            self.planner.typical(inputs, max(wanted - len(worst.typical), thresholds.batch))
             return self.run() > 0
-        residuals = worst.residuals / worst.stretch
-        residual = residuals[:, np.argmax(np.maximum.reduce(list(worst.evidence.ratios.values())))]
-        widths = np.hypot(inputs.std, inputs.mean - own.mean) / own.std
-        # Nodes are ranked by the residual at a point as far out as a typical one.
-        indices = self.grid.propose(
-            count, worst.scale[columns], points[: len(residual)] / np.sqrt(worst.stretch), residual, widths
-        )
-        if not indices:
+        if not grid.refine(self.checks, worst, count):
             return False
-        self._extend(indices)
-        self.adopt(self._of_grid())
-        if wide or added >= 64:  # a large grid can come to fit a few old points by chance
-            self.planner.typical(inputs, min(max(count // 2, 12), 24) if wide else 2 + added // 40)
+        self.adopt(grid.surrogate(self.checks))
+        if wide or added >= thresholds.overfitting_nodes:
+            self.planner.typical(inputs, thresholds.pursuit_checks // 3 if wide else 2 + added // 40)
             self.run()
-        return True
-
-    def _with_products(self, points: Array, failing: Array) -> bool:
-        assert self.grid is not None
-        polynomial, marginals = self._of_grid().expansion.polynomial, self.job.inputs.marginals
-        residuals = self.checks.values - polynomial(points)
-        every = np.flatnonzero(residuals.std(axis=0) > 1e-7 * polynomial.std)
-        richer = self.job.surrogate(
-            with_products(polynomial, marginals, points, residuals, every), self.checks.values
-        )
-        left = np.abs(self.checks.values - richer.expansion.polynomial(points)).max(axis=0)
-        if not len(failing) or (left[failing] > 0.1 * np.abs(residuals[:, failing]).max(axis=0)).any():
-            return False
-        self.adopt(richer)
         return True
 
     def refit(self, verifications: Sequence[Verification] = (), slow: bool = False) -> bool:
@@ -337,9 +295,7 @@ class Fit:
         job, thresholds, columns = self.job, self.thresholds, self.job.quantities.columns
         few = len(job.inputs) <= thresholds.regression_variables
         if self.cheap and verifications and not self.noise.any() and (slow or not few or self.direct):
-            ratios = np.max(
-                [np.maximum.reduce(list(v.evidence.ratios.values())) for v in verifications], axis=0
-            )
+            ratios = np.max([v.evidence.worst_ratios for v in verifications], axis=0)
             # A quantity that is only just good enough here will not be at the next design.
             rough = self.surrogate.replaced | (ratios[columns] > 0.1)
             for column in np.flatnonzero(ratios > 1).tolist():

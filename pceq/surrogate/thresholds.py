@@ -87,6 +87,8 @@ class Thresholds:
     direct_runs: int = 14
     #: Or at once, if it is slow while it misses by this share of σ.
     direct_error: float = 0.25
+    #: From this many, a grid can come to fit a few old checks by chance, so each batch gets new ones.
+    overfitting_nodes: int = 64
     #: Past this many, a regression makes better use of the rest of the usual budget.
     most_nodes: int = 600
     #: Up to this many variables a full quadratic can be fitted to the runs. From the second, pairs are so

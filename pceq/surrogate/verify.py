@@ -61,6 +61,10 @@ class Evidence:
         return float(self.ratios[aspect].max(initial=0)) if aspect in self.ratios else 0.0
 
     @property
+    def worst_ratios(self) -> Array:
+        return np.maximum.reduce(list(self.ratios.values()))
+
+    @property
     def failing(self) -> list[str]:
         return [aspect for aspect in self.ratios if self.ratio(aspect) > 1]
 

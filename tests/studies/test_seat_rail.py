@@ -36,7 +36,7 @@ def least_linear_cost(sigma):
 
 
 def test_the_front_takes_at_most_280_solves_and_its_choice_holds():
-    front = pceq.optimize(STUDY)
+    front = pceq.optimize(STUDY, designs=6)
     assert front.model_runs <= 280 and front.converged
     chosen = front.chosen
 
