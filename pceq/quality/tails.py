@@ -20,6 +20,8 @@ _LEAST_PAIRS = 16
 _GROWTH = 16  # how many times its first lines a response may get
 #: No decision hangs on the third digit of a rate below this, nor below this share of the total.
 _NEGLIGIBLE, _MINOR = 3e-7, 0.01
+#: The total decides a design, so each response's own rate may be this much less precise.
+_OWN_ALLOWANCE = 3
 #: The scale of a second sample: a branch that only takes over far out shows in no plain one.
 _WIDE = 3
 
@@ -180,7 +182,7 @@ class _Tracer:
         (rate, error), (part, part_error) = self.own, self.shared
         allowed = precision * np.sqrt(max(part * total, 0))  # so that the parts' variances add up
         return bool(
-            error <= precision * max(rate, _NEGLIGIBLE, _MINOR * total)
+            error <= _OWN_ALLOWANCE * precision * max(rate, _NEGLIGIBLE, _MINOR * total)
             and part_error <= allowed + precision * _NEGLIGIBLE
         )
 

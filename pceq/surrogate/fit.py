@@ -136,7 +136,15 @@ class Fit:
         self._history.append(
             (spent, min([worst.evidence.error, *(error for _, error in self._history[-1:])]))
         )
-        slow = self._slow()
+        slow, wide = self._slow(), len(self.job.inputs) >= self.thresholds.pursuit_variables
+        if (
+            self.grid
+            and wide
+            and self._seen < len(self.checks)
+            and (richer := self.grid.with_products(self.checks, worst))
+        ):
+            self.adopt(richer)
+            return True
         if slow and not self._probed and self.left >= 4 * _PROBE_RUNS:
             self._probe(worst)
         if (
@@ -272,9 +280,6 @@ class Fit:
         if count <= 0:
             return False
         wide = len(inputs) >= thresholds.pursuit_variables
-        if wide and self._seen < len(self.checks) and (richer := grid.with_products(self.checks, worst)):
-            self.adopt(richer)
-            return True
         # Averaging over more checks can show a small error in σ sooner than more nodes would.
         wanted = max(int((3 * worst.rms.max() / thresholds.accuracy) ** 2), thresholds.averaged_checks)
         if worst.evidence.failing == ["moments"] and 0 < wanted - len(worst.typical) <= min(

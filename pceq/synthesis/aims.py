@@ -30,6 +30,8 @@ class Aim(ABC):
 
     #: The constraints on quality that it holds, for a population to be ranked by.
     constraints: Sequence[Constraint] = ()
+    #: Whether any level near its own will do, so that a short step needs no second look.
+    rough = False
 
     @abstractmethod
     def problem(self, local: Local) -> Problem: ...
@@ -76,6 +78,8 @@ class Aim(ABC):
             if found is None or self.merit(local, found)[0] > _EXACT:
                 found = self.step(local, design, limits)
             near = bool(np.abs(found - design).max() < _NEAR)
+            if near and self.rough:
+                return found, local
             tolerance = max(_SAMPLED, local.noise / 3) if local.sampled else _EXACT
             size = self.size(local)
             after, move = self.merit(local, found), found - design
@@ -98,6 +102,7 @@ class Cheapest(Aim):
 
     constraints: Sequence[Constraint] = ()
     weighted: bool = True
+    rough: bool = False
 
     def problem(self, local: Local) -> Problem:
         return local.problem(self.constraints, weighted=self.weighted)

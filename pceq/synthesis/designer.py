@@ -26,7 +26,8 @@ from pceq.synthesis.space import Box, Space
 from pceq.synthesis.survey import Survey
 
 _MOST_ROUNDS, _MOST_CALIBRATIONS = 60, 8
-_GAUSSIAN_EFFORT = 2.0  # its samples are cheap, and its interval is paid for in tolerance
+_LIGHT_EFFORT = 0.25  # of a report's samples, for the rest of a front
+_GAUSSIAN_EFFORT = 128  # over the KPCs: such samples are cheap, and an interval is paid for in tolerance
 #: A yield's interval that costs about 0.3% of a design; and the runs after which a wider one is settled for.
 _TIGHT_RATES, _RUNS_AT_TIGHT = 0.03, 60
 #: Beyond this many runs, and four a variable, only the goal is pursued, and not the figures beside it.
@@ -117,7 +118,7 @@ class Designer:
                 given = list(starts)
                 sites = [Site(space.inputs_at(start), thorough=False) for start in starts]
                 if self.survey.exact:
-                    return [self._as_it_is(space.parameters(start), None) for start in starts]
+                    return [self._as_it_is(space.parameters(start), None, False) for start in starts]
                 self.placement.frame(starts)
                 self.fit.restart()
                 evidence = self.fit.settle(sites)
@@ -179,9 +180,13 @@ class Designer:
         )
         return ["rates", "surprise"] if late and not self.search.needed.any() and not self.fit.cheap else []
 
-    def _figures(self, parameters: list[Parameter], evidence: Evidence | None) -> Figures:
+    def _figures(
+        self, parameters: list[Parameter], evidence: Evidence | None, thorough: bool = True
+    ) -> Figures:
         inputs, surrogate = self.space.inputs_of(parameters), self.fit.surrogate
-        effort = _GAUSSIAN_EFFORT if surrogate.is_linear and inputs.normal else 1.0
+        gaussian = surrogate.is_linear and inputs.normal
+        effort = float(np.clip(_GAUSSIAN_EFFORT / surrogate.quantities.count, 1, 16)) if gaussian else 1.0
+        effort = effort if thorough else _LIGHT_EFFORT
         statistics = SurrogateStatistics(surrogate, inputs, self.job.seed, effort=effort)
         return Figures(
             statistics, evidence, 0.0 if evidence is None else evidence.error if evidence.complete else None
@@ -201,7 +206,7 @@ class Designer:
     def _as_it_is(
         self, parameters: list[Parameter], evidence: Evidence | None, thorough: bool = True
     ) -> Design:
-        return self._reported(parameters, self._figures(parameters, evidence), thorough)
+        return self._reported(parameters, self._figures(parameters, evidence, thorough), thorough)
 
     def _calibrated(
         self, aim: Aim, design: Array, local: Local, box: Box, evidence: Evidence | None

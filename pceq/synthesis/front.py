@@ -259,7 +259,7 @@ def _plan(designer: Designer, count: int) -> list[tuple[Aim, Array | None]]:
         ]
     if not space.moves:
         return [
-            (Cheapest([Constraint(measure, level)]), None)
+            (Cheapest([Constraint(measure, level)], rough=not search.constraints), None)
             for level in _levels(designer, [space.today] * 2, count)
         ]
     archive = designer.archive()

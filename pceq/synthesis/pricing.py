@@ -74,6 +74,8 @@ class Pricing:
         return costs
 
     def _cheapest(self, prices: Array) -> Array:
+        if len(self._starts) == len(prices):  # no choice of process
+            return self._starts
         return np.lexsort((prices, self._column))[self._starts]
 
     def slopes(self, half_widths: Array) -> Array:

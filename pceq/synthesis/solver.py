@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import lsq_linear, minimize
 from scipy.special import softmax
 
 from pceq.arrays import Array
@@ -42,7 +42,7 @@ def solve(problem: Problem, start: Array, lower: Array, upper: Array) -> Array:
         if problem.feasible(design):
             if best is None or problem.objective(design)[0] < problem.objective(best)[0]:
                 best = design
-            if abs(scaled.objective(step)[0]) < 0.02:
+            if abs(scaled.objective(step)[0]) < (0.02 if len(free) <= _SQP_VARIABLES else 0.25):
                 break
     return design if best is None else best
 
@@ -94,8 +94,13 @@ def _sqp(scaled: _Scaled) -> Array:
 
 def _lagrangian(scaled: _Scaled) -> Array:
     step = np.zeros(len(scaled.free))
-    slack = scaled.slack(step)[0]
-    multipliers, penalty, violation = (slack < 0.01) / max((slack < 0.01).sum(), 1), 5.0, np.inf
+    slack, pull = scaled.slack(step)
+    multipliers, penalty, violation = np.zeros(len(slack)), 10.0, np.inf
+    # A start is usually the optimum of a problem much like this one, whose multipliers it then shows.
+    near, free = np.flatnonzero(slack <= slack.min(initial=0) + 0.02), (scaled.bounds != 0).all(axis=1)
+    if len(near) and free.any():
+        gradients = pull(np.eye(len(slack))[near])[:, free]
+        multipliers[near] = lsq_linear(gradients.T, scaled.objective(step)[1][free], (0, 3), "bvls").x
 
     def merit(x: Array) -> tuple[float, Array]:
         (value, gradient), (slack, pull) = scaled.objective(x), scaled.slack(x)
@@ -103,7 +108,8 @@ def _lagrangian(scaled: _Scaled) -> Array:
         return value + pressure @ pressure / (2 * penalty), gradient - pull(pressure[None])[0]
 
     for _ in range(25):
-        options = {"maxiter": 150, "ftol": 1e-14, "gtol": 1e-7}
+        # While the multipliers are rough, so may the minimum be.
+        options = {"maxiter": 150, "ftol": 1e-14, "gtol": np.clip(violation / 30, 1e-7, 3e-5)}
         step = minimize(merit, step, jac=True, method="L-BFGS-B", bounds=scaled.bounds, options=options).x
         slack = scaled.slack(step)[0]
         previous, violation = violation, np.abs(np.minimum(slack, multipliers / penalty)).max(initial=0)
