@@ -217,7 +217,7 @@ ALLOCATIONS = {
             [KPC("tip", lsl=0.92 * NOMINAL_DEFLECTION, usl=1.08 * NOMINAL_DEFLECTION)],
             Goal(min_yield=0.999),
         ),
-        1.0,
+        8.453,  # without the noise; with it, 8.532
         deflection,
     ),
     "stepped pin": Case(
