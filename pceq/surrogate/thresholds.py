@@ -111,7 +111,7 @@ class Thresholds:
     #: For each variable and five more: before so many runs, a noisy model's error is also that of a poor fit.
     noisy_runs: int = 8
     #: A narrower interval on a rate is worth having even if it stays too wide, up to this many runs.
-    noisy_rate_runs: int = 280
+    noisy_rate_runs: int = 325
     #: A probe's scatter is the model's noise, and not a kink, if it is at least this part of the residual.
     noise_share: float = 0.25
 

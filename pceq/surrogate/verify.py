@@ -285,7 +285,8 @@ class Verification:
             shift = np.sqrt((moves @ moves + shift**2) / (count + 1)) * (1 + 2 / count)
             scatter = self._noise[column] / np.median(slopes)
             if count >= thresholds.typical_checks and (averaged := float(mean_bound(moves))) < shift:
-                shift, scatter = averaged, max(scatter, moves.std(ddof=1))
+                probed = scatter * (count < thresholds.averaged_checks)  # the probe has only ten runs
+                shift, scatter = averaged, max(probed, moves.std(ddof=1))
         rows = self.latest(Kind.JUMP, column)
         sides = (
             self._quantities.limits.outside(self._quantities.combine(values[rows], strict=False))[:, column]
