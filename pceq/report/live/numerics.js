@@ -91,6 +91,12 @@ class Points {
     return this.rows[index];
   }
 
+  /** Write a point into `z`, moved along a unit `axis` to this distance. */
+  onLine(index, axis, distance, z) {
+    z.set(this.at(index).rest);
+    return addTo(z, axis, distance - dot(z, axis));
+  }
+
   /** Write a point into `z`, with its leading coordinates along these orthonormal directions. */
   along(index, directions, z) {
     const { lead, rest } = this.at(index);

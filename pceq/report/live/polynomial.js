@@ -5,7 +5,11 @@ class Expansion {
   constructor({ terms, recurrences, coefficients }) {
     this.recurrences = recurrences.map(([a, b]) => ({ a: Float64Array.from(a), b: Float64Array.from(b), top: a.length }));
     let count = 0;
-    this.starts = Int32Array.from(this.recurrences.map(({ top }) => (count += top + 1) - top - 1));
+    // The factors of variable v, from degree 0 up, and their recurrences, have the slots from starts[v] on.
+    this.starts = Int32Array.from([0, ...this.recurrences.map(({ top }) => (count += top + 1))]);
+    this.a = Float64Array.from(recurrences.flatMap(([a]) => [...a, 0]));
+    this.b = Float64Array.from(recurrences.flatMap(([, b]) => b));
+    this.inverse = this.b.map((b) => 1 / b);
     this.factors = new Float64Array(count).fill(1);
     this.slopes = new Float64Array(count);
     this.close(terms);
@@ -37,6 +41,8 @@ class Expansion {
     const slots = used.map((t) => this.terms[t].map(([variable, degree]) => this.starts[variable] + degree));
     return {
       coefficients,
+      constant: coefficients[0],
+      every: Int32Array.from(used.keys()),
       slots,
       weights: Float64Array.from(used, (t) => coefficients[t]),
       first: Int32Array.from(slots, (own) => own[0]),
@@ -49,27 +55,36 @@ class Expansion {
 
   /** Go to a standardised point, at which `value` and `addGradient` then answer. */
   moveTo(point) {
-    const { factors, starts, recurrences } = this;
-    for (let v = 0; v < point.length; v++) {
-      const { a, b, top } = recurrences[v];
-      for (let k = 0, before = 0, last = 1; k < top; k++) {
-        const next = ((point[v] - a[k]) * last - b[k] * before) / b[k + 1];
-        before = last;
-        factors[starts[v] + k + 1] = last = next;
-      }
+    for (let v = 0; v < point.length; v++) this.moveVariable(v, point[v]);
+  }
+
+  moveVariable(v, x) {
+    const { factors, starts, a, b, inverse } = this;
+    for (let slot = starts[v], end = starts[v + 1] - 1, before = 0, last = 1; slot < end; slot++) {
+      const next = ((x - a[slot]) * last - b[slot] * before) * inverse[slot + 1];
+      before = last;
+      factors[slot + 1] = last = next;
     }
   }
 
-  value(output) {
-    const { coefficients, weights, first, second, more } = this.outputs[output];
+  /** An output's terms that involve any of these variables. */
+  termsWith(output, variables) {
+    const inside = (slot) => variables.some((v) => slot > this.starts[v] && slot < this.starts[v + 1]);
+    return Int32Array.from(this.outputs[output].every.filter((t) => this.outputs[output].slots[t].some(inside)));
+  }
+
+  /** The constant, and these of its other terms. */
+  value(output, terms = this.outputs[output].every) {
+    const { constant, weights, first, second, more } = this.outputs[output];
     const factors = this.factors;
     let total = 0;
-    for (let t = 0; t < weights.length; t++) {
+    for (let k = 0; k < terms.length; k++) {
+      const t = terms[k];
       let product = weights[t] * factors[first[t]] * factors[second[t]];
       if (more[t] !== null) for (const slot of more[t]) product *= factors[slot];
       total += product;
     }
-    return coefficients[0] + total;
+    return constant + total;
   }
 
   addGradient(output, point, times, gradient) {

@@ -4,8 +4,6 @@
 const REJECTS = {
   // The standard error to reach, relative to the rate: a sixth of the 10% that the page is held to.
   precision: 0.016,
-  // A polynomial whose gradient turns by less than this on the way to a limit has one design point there.
-  straight: 0.3,
   leastLines: 16,
   mostLines: 256,
   // Points for one limit at least; and operations for all limits, at least and at most (about half a second).
@@ -18,6 +16,8 @@ const REJECTS = {
   // The search for design points ends with this many found, or after this many tries that add none.
   mostCentres: 32,
   idleSearches: 4,
+  // The most kinks that may meet at one design point.
+  mostPlanes: 24,
   // A failing point is put down to a design point if it is this far out along it.
   explained: 0.9,
   // A design point this much further out than the nearest holds under a hundredth of its rejects.
@@ -57,7 +57,7 @@ class Limit {
       const penalty = (2 * Math.max(norm(z), norm(addTo(step.slice(), z, 1)))) / slope;
       const merit = (point, miss) => dot(point, point) / 2 + penalty * Math.abs(miss);
       for (let length = Math.min(1, 4 / norm(step)); ; length /= 2) {
-        if (length * norm(step) < 0.01) return Math.abs(excess) < 0.05 * slope ? z : null;
+        if (length * norm(step) < 0.01) return this.corner(z);
         const next = addTo(z.slice(), step, length);
         const miss = this.excess(next);
         if (merit(next, miss) < merit(z, excess)) {
@@ -66,6 +66,29 @@ class Limit {
         }
       }
       if (norm(z) > 2 * REJECTS.remote && excess < 0) return null;
+    }
+    return this.corner(z);
+  }
+
+  /** That search stalls on a kink, where several things must go wrong at once. Cutting planes do not. */
+  corner(start) {
+    const [z, planes] = [new Float64Array(start.length), []];
+    for (let at = start; planes.length < REJECTS.mostPlanes; at = z) {
+      const normal = scaled(this.surrogate.gradient(this.column, at), this.sign);
+      const [excess, slope] = [this.excess(at), norm(normal)];
+      if (!(slope > 0) || !Number.isFinite(excess) || norm(z) > 3 * REJECTS.remote) return null;
+      if (planes.length && excess > -0.02 * slope) return excess < 0.5 * slope ? z : null;
+      planes.push({ axis: scaled(normal, 1 / slope), distance: (dot(normal, at) - excess) / slope, push: 0 });
+      // The nearest point beyond all planes, by Hildreth's method.
+      for (let sweep = 0, moved = 1; sweep < 500 && moved > 1e-4; sweep++) {
+        moved = 0;
+        for (const plane of planes) {
+          const step = Math.max(plane.distance - dot(plane.axis, z), -plane.push);
+          addTo(z, plane.axis, step);
+          plane.push += step;
+          moved += Math.abs(step);
+        }
+      }
     }
     return null;
   }
@@ -159,10 +182,10 @@ class Limit {
   }
 
   /** The same from where parallel lines cross the limit; null unless the KPC is near enough to a plane. */
-  alongLines({ mean, std, bend }) {
+  alongLines({ mean, std, straight }) {
     const { points, size, marginals } = this.surrogate;
     const rough = Math.min(Math.abs(this.beyond(mean)) / std, REJECTS.remote);
-    if (!(bend?.(Math.max(rough, 1)) < REJECTS.straight) || !marginals.every(({ light }) => light)) return null;
+    if (!straight?.(Math.max(rough, 1)) || !marginals.every(({ light }) => light)) return null;
     const z = new Float64Array(size);
     const centre = this.designPoint(z.slice());
     if (!centre) return null;
@@ -171,10 +194,7 @@ class Limit {
     const axis = scaled(normal, this.sign / slope);
     const index = dot(centre, axis);
     if (index > REJECTS.remote) return { rate: ndtr(-index), error: 0 };
-    const onLine = (i, distance) => {
-      z.set(points.at(i).rest);
-      return addTo(z, axis, distance - dot(z, axis));
-    };
+    const onLine = (i, distance) => points.onLine(i, axis, distance, z);
     const crossing = (i) => {
       let [distance, excess, rise] = [index, this.excess(onLine(i, index)), slope];
       for (let iteration = 0; iteration < 12 && rise > 0; iteration++) {
@@ -202,8 +222,7 @@ class Limit {
     let axis;
     const draw = (i, fraction) => {
       axis ??= scaled(this.surrogate.gradient(this.column, z), this.sign / (std || 1));
-      z.set(points.at(i).rest);
-      return addTo(z, axis, -ndtri(fraction * rate, 1) - dot(z, axis));
+      return points.onLine(i, axis, -ndtri(fraction * rate, 1), z);
     };
     return { rate, error: 0, draw };
   }

@@ -6,10 +6,14 @@ const SAMPLING = {
   leastPoints: 4096,
   // Operations for the moments of all KPCs, and for one KPC's contributors and histogram.
   work: 5e8,
-  contributorWork: 1e7,
+  contributorWork: 5e6,
   histogramWork: 2e6,
   bins: 48,
+  lines: 16,
+  // A polynomial whose gradient turns by less than this is nearly a plane, with one design point on a limit.
+  straight: 0.3,
 };
+const QUANTILES = range(4096, (k) => ndtri((k + 0.5) / 4096, 0));
 
 const factorial = (k) => (k > 1 ? k * factorial(k - 1) : 1);
 
@@ -40,15 +44,20 @@ function statisticsOf(surrogate, column) {
       byDegree[degree] = (byDegree[degree] ?? 0) + coefficients[t] ** 2;
     });
   }
+  // Its curved terms turn its gradient, so many σ out: the slope of z^k / √k! is k z^(k−1) / √k!.
+  const turn = (index) => byDegree.map((part, k) => (k > 1 ? (part * (k * index ** (k - 1)) ** 2) / factorial(k) : 0));
+  const straight = (index) => sum(turn(index)) < SAMPLING.straight ** 2 * variance;
   return {
     mean: coefficients[0],
     std: Math.sqrt(variance),
     error: 0,
     normal: output.linear && output.variables.every((v) => surrogate.marginals[v] === NORMAL),
-    // How far its curved terms can turn its gradient, this many σ out: the slope of z^k / √k! is k z^(k−1) / √k!.
-    bend: (index) => Math.sqrt(sum(byDegree.map((part, k) => (k > 1 ? (part * (k * index ** (k - 1)) ** 2) / factorial(k) : 0))) / variance),
+    straight,
     shares: () => scaled(parts, 1 / (variance || 1)),
-    sample: () => sampler(surrogate, column)(surrogate.affordable(column, SAMPLING.histogramWork, 1024, 8192)),
+    sample: () =>
+      surrogate.normal && straight(3)
+        ? sampleAlongLines(surrogate, column)
+        : sampler(surrogate, column)(surrogate.affordable(column, SAMPLING.histogramWork, 1024, 8192)),
   };
 }
 
@@ -91,25 +100,52 @@ function sampledStatistics(surrogate, column) {
 
 /** Total shares of the variance, by swapping one contributor for a second value (Jansen, 1999). */
 function swappedShares(surrogate, column, mean, std) {
-  const { points, contributors, variables, point, expansion } = surrogate;
-  const members = contributors.map((_, owner) => range(variables.length).filter((v) => variables[v].owner === owner));
-  const count = surrogate.affordable(column, SAMPLING.contributorWork / contributors.length, 256, 2048);
-  const shares = new Float64Array(contributors.length);
+  const { points, contributors, variables, point, expansion, krigings } = surrogate;
+  const { reads, formula, values } = surrogate.columns[column];
+  // A swap changes only the terms that involve the contributor.
+  const swaps = (surrogate.swaps[column] ??= contributors.map((_, owner) => {
+    const members = range(variables.length).filter((v) => variables[v].owner === owner);
+    return { members, terms: reads.map((quantity) => expansion.termsWith(quantity, members)) };
+  }));
+  // In evaluations of the KPC, the work of all swaps at one point.
+  const whole = reads.some((quantity) => krigings[quantity]) ? contributors.length : 8;
+  const count = surrogate.affordable(column, SAMPLING.contributorWork / whole, 256, 4096);
+  const [shares, own, swapped] = [contributors.length, point.length, reads.length].map((n) => new Float64Array(n));
+  const move = (v, x) => expansion.moveVariable(v, (point[v] = x));
   for (let i = 0; i < count; i++) {
     const { lead, rest } = points.at(i);
     const here = surrogate.moveTo(rest).value(column);
-    const own = point.slice();
-    members.forEach((swapped, owner) => {
-      if (!swapped.length) return;
+    own.set(point);
+    for (let owner = 0; owner < swaps.length; owner++) {
+      const { members, terms } = swaps[owner];
+      if (!members.length) continue;
+      for (let k = 0; k < reads.length; k++) swapped[k] = values[k] - expansion.value(reads[k], terms[k]);
       // The spare coordinates give the second values; beyond those, points in a scattered order do.
-      swapped.forEach((v, k) => (point[v] = surrogate.standardised(v, lead[k] ?? points.at(((i + k) * 1103) % 4093).rest[v])));
-      expansion.moveTo(point);
-      const change = surrogate.value(column) - here;
+      for (let k = 0; k < members.length; k++) {
+        const score = k < lead.length ? lead[k] : points.at(((i + k) * 1103) % 4093).rest[members[k]];
+        move(members[k], surrogate.standardised(members[k], score));
+      }
+      for (let k = 0; k < reads.length; k++) {
+        swapped[k] = krigings[reads[k]] ? krigings[reads[k]](point) : swapped[k] + expansion.value(reads[k], terms[k]);
+      }
+      const change = (formula ? formula(swapped) : swapped[0]) - here;
       shares[owner] += change * (surrogate.pearson.length ? mean - here : change / 2);
-      point.set(own);
-    });
+      for (const v of members) move(v, own[v]);
+    }
   }
   return scaled(shares, 1 / (count * std ** 2 || 1));
+}
+
+/** A sample of a KPC that is nearly a plane in normal variables, interpolated along a few parallel lines. */
+function sampleAlongLines(surrogate, column) {
+  const z = new Float64Array(surrogate.size);
+  const [axis] = orthonormal([surrogate.gradient(column, z)], 1);
+  const [nodes, values] = [range(9, (k) => k - 4), []];
+  for (let line = 0; line < SAMPLING.lines; line++) {
+    const heights = nodes.map((distance) => surrogate.moveTo(surrogate.points.onLine(line, axis, distance, z)).value(column));
+    for (let k = line; k < QUANTILES.length; k += SAMPLING.lines) values.push(interpolate(nodes, heights, QUANTILES[k]));
+  }
+  return values;
 }
 
 /** The density in equal bins from `low` to `high`. */

@@ -94,7 +94,7 @@ class Surrogate {
     this.marginals = this.variables.map(({ marginal }) => marginals[marginal] ?? NORMAL);
     this.shapes = this.variables.map(() => "");
     [this.offset, this.ratio, this.point, this.scores] = range(4, () => new Float64Array(this.size));
-    this.changes = [];
+    [this.changes, this.swaps] = [[], []];
   }
 
   /** Take on these `laws`, one for each variable. Only those that differ from the last are worked on. */
