@@ -1,29 +1,23 @@
 """A slider's update in Chromium, beside a fresh `analyze` of the same synthetic study of 100 parameters."""
 
 import shutil
-import statistics
 import tempfile
+import time
 
 import numpy as np
-from measure import row, table, timed
+from measure import row, table
 from playwright.sync_api import sync_playwright
 
 import pceq
 
-PARAMETERS, MOVES = 100, 41
+PARAMETERS, MOVES = 100, 40
 NAMES = [f"x{k}" for k in range(PARAMETERS)]
-# Each move is in a frame of its own, and its time includes the page's new layout.
 DRAG = """async (slider, moves) => {
-  const times = [];
   for (let k = 0; k < moves; k++) {
     await new Promise(requestAnimationFrame);
-    const start = performance.now();
     slider.stepUp();
     slider.dispatchEvent(new Event("input"));
-    document.body.offsetHeight;
-    times.push(performance.now() - start);
   }
-  return times;
 }"""
 
 
@@ -50,9 +44,20 @@ def study(outputs, curved, expression=None):
 
 
 def analysed(study):
-    """With every figure that a slider updates."""
+    """The analysis, and the processor time for it with every figure that a slider updates."""
+    start = time.process_time()
     analysis = pceq.analyze(study)
-    return analysis, analysis.joint_yield, [kpc.sobol_total for kpc in analysis.kpcs.values()]
+    _ = analysis.joint_yield, [kpc.sobol_total for kpc in analysis.kpcs.values()]
+    return analysis, time.process_time() - start
+
+
+def dragged(page, slider):
+    """The page's processor time for one move, in its script and its layout."""
+    session = page.context.new_cdp_session(page)
+    session.send("Performance.enable", {"timeDomain": "threadTicks"})
+    slider.evaluate(DRAG, MOVES)
+    spent = {metric["name"]: metric["value"] for metric in session.send("Performance.getMetrics")["metrics"]}
+    return sum(spent[f"{part}Duration"] for part in ("Script", "RecalcStyle", "Layout")) / MOVES
 
 
 def main():
@@ -66,11 +71,11 @@ def main():
     with sync_playwright() as driver, tempfile.TemporaryDirectory() as folder:
         browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
         for label, each in studies.items():
-            (analysis, *_), seconds = timed(lambda each=each: analysed(each), 3)
+            analysis, seconds = min((analysed(each) for _ in range(3)), key=lambda run: run[1])
             path, page = pceq.write_report(analysis, folder), browser.new_page()
             page.goto(path.as_uri())
             slider = page.get_by_label("tolerance of x0", exact=True)
-            update = statistics.median(slider.evaluate(DRAG, MOVES))
+            update = dragged(page, slider)
             expected = analysis.what_if({"x0": float(slider.input_value())}).kpcs.values()
             differences = [
                 max(
@@ -79,7 +84,7 @@ def main():
                 )
                 for key in ("std", "ppm")
             ]
-            sizes = 1e3 * seconds, update, update / 1e3 / seconds, path.stat().st_size / 1e6
+            sizes = 1e3 * seconds, 1e3 * update, update / seconds, path.stat().st_size / 1e6
             row(label, *sizes, *(f"{difference:.2%}" for difference in differences))
             page.close()
 

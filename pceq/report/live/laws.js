@@ -6,8 +6,8 @@ const SCORES = range((2 * SCORE_END) / SCORE_STEP + 1, (i) => i * SCORE_STEP - S
 const SCORE_WEIGHTS = SCORES.map((z) => density(z) * SCORE_STEP);
 
 function moments(values, weights = SCORE_WEIGHTS) {
-  const mean = dot(weights, values);
-  return [mean, Math.sqrt(dot(weights, values.map((value) => (value - mean) ** 2)))];
+  const mean = sum(values.map((value, k) => weights[k] * value));
+  return [mean, Math.sqrt(sum(values.map((value, k) => weights[k] * (value - mean) ** 2)))];
 }
 
 /** A standardised distribution: its `values` at SCORES, or, with `weights`, the only values that occur. */
@@ -104,8 +104,9 @@ function bandAt(band, nominal) {
 
 /** A variable's mean and σ at a `setting` of its parameter; with `shape`, the arguments of its family. */
 function lawOf(variable, { tol, nominal, middle } = { tol: 0, nominal: 0, middle: 0 }) {
-  const mean = dot(variable.mean, [1, tol, nominal, middle]);
-  const std = dot(variable.std, [1, tol]);
+  const [constant, perTol, perNominal, perMiddle] = variable.mean;
+  const mean = constant + perTol * tol + perNominal * nominal + perMiddle * middle;
+  const std = variable.std[0] + variable.std[1] * tol;
   if (!variable.family) return { mean, std };
   if (variable.family !== "truncated") {
     const possible = mean > 0 && std <= 5 * mean;

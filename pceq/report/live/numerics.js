@@ -7,6 +7,7 @@ const scaled = (vector, factor) => addTo(new Float64Array(vector.length), vector
 const norm = (vector) => Math.sqrt(dot(vector, vector));
 const density = (z) => Math.exp((-z * z) / 2) / Math.sqrt(2 * Math.PI);
 
+// These two are given only Float64Arrays, which keeps them fast.
 function dot(a, b) {
   let total = 0;
   for (let i = 0; i < a.length; i++) total += a[i] * b[i];

@@ -55,7 +55,13 @@ class Expansion {
 
   /** Go to a standardised point, at which `value` and `addGradient` then answer. */
   moveTo(point) {
-    for (let v = 0; v < point.length; v++) this.moveVariable(v, point[v]);
+    const { factors, starts, a, inverse } = this;
+    for (let v = 0; v < point.length; v++) {
+      const slot = starts[v];
+      // Most variables of a large model act only linearly.
+      if (starts[v + 1] === slot + 2) factors[slot + 1] = (point[v] - a[slot]) * inverse[slot + 1];
+      else this.moveVariable(v, point[v]);
+    }
   }
 
   moveVariable(v, x) {

@@ -114,7 +114,8 @@ class Limit {
 
   /** A point for each way to fail: the search starts from the mean, then from failures not yet explained. */
   centres() {
-    const { points, size } = this.surrogate;
+    const { points, size, columns } = this.surrogate;
+    const { polynomial } = columns[this.column];
     const z = new Float64Array(size);
     if (this.excess(z) > 0) return [z];
     const centres = [this.designPoint(z.slice())].filter(Boolean);
@@ -130,9 +131,9 @@ class Limit {
     for (const { point } of failing.sort((one, other) => one.distance - other.distance)) {
       if (centres.length >= REJECTS.mostCentres || idle >= REJECTS.idleSearches) break;
       if (centres.some((centre) => explains(centre, point))) continue;
-      // Gradients may lead away from the cause of this failure, to a design point that is known.
+      // Past a step, gradients lead away from the cause of the failure. A polynomial has none.
       const descended = this.designPoint(point);
-      const found = descended && explains(descended, point) ? descended : this.drawnIn(point);
+      const found = descended && (polynomial || explains(descended, point)) ? descended : this.drawnIn(point);
       const known = centres.some((centre) => norm(addTo(centre.slice(), found, -1)) < 0.5);
       idle = known ? idle + 1 : 0;
       if (!known) centres.push(found);
@@ -151,7 +152,7 @@ class Limit {
     const defensive = centres.length ? REJECTS.defensive : 1;
     const width = 1 + Math.min(1, 1.5 / Math.sqrt(size));
     const odds = indices.map((index) => Math.sqrt(ndtr(-index)));
-    const shares = scaled(odds, (1 - defensive) / sum(odds));
+    const shares = odds.map((own) => (own * (1 - defensive)) / sum(odds));
     const edges = shares.map((_, k) => sum(shares.slice(0, k + 1)));
     const z = new Float64Array(size);
     const place = (i) => {

@@ -18,9 +18,8 @@ const QUANTILES = range(4096, (k) => ndtri((k + 0.5) / 4096, 0));
 const factorial = (k) => (k > 1 ? k * factorial(k - 1) : 1);
 
 function statisticsOf(surrogate, column) {
-  const { reads, formula } = surrogate.columns[column];
+  const { reads, polynomial } = surrogate.columns[column];
   const output = surrogate.expansion.outputs[reads[0]];
-  const polynomial = !formula && !surrogate.krigings[reads[0]];
   if (!polynomial || (surrogate.pearson.length && !output.linear)) return sampledStatistics(surrogate, column);
   const coefficients = surrogate.expansion.rebased(reads[0], surrogate.changes);
   const parts = new Float64Array(surrogate.contributors.length);

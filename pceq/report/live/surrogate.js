@@ -88,6 +88,7 @@ class Surrogate {
     this.columns = data.columns.map(({ reads, program, work }) => ({
       reads,
       work,
+      polynomial: !program && !this.krigings[reads[0]],
       formula: program && interpreter(program),
       values: new Float64Array(reads.length),
     }));
