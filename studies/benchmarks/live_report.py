@@ -62,9 +62,9 @@ def dragged(page, slider):
 
 def main():
     studies = {
-        "curved, 1 KPC": study(1, True),
         "curved, 10 KPCs": study(10, True),
         "the `min` of 3 curved outputs": study(3, True, "min(y0, y1, y2)"),
+        "curved, 1 KPC": study(1, True),
         "a linear stack": study(1, False),
     }
     table("model", "`analyze`, ms", "update, ms", "ratio", "report, MB", "σ differs by", "ppm differs by")

@@ -4,6 +4,8 @@
 const REJECTS = {
   // The standard error to reach, relative to the rate: a sixth of the 10% that the page is held to.
   precision: 0.016,
+  // A polynomial's design point splits in two only when its gradient turns by 1 on the way there.
+  unsplit: 0.7,
   leastLines: 16,
   mostLines: 256,
   // Points for one limit at least; and operations for all limits, at least and at most (about half a second).
@@ -113,12 +115,13 @@ class Limit {
   }
 
   /** A point for each way to fail: the search starts from the mean, then from failures not yet explained. */
-  centres() {
+  centres(single) {
     const { points, size, columns } = this.surrogate;
     const { polynomial } = columns[this.column];
     const z = new Float64Array(size);
     if (this.excess(z) > 0) return [z];
     const centres = [this.designPoint(z.slice())].filter(Boolean);
+    if (single && centres.length) return centres;
     const explains = (centre, point) => dot(point, centre) >= REJECTS.explained * dot(centre, centre);
     const failing = [];
     for (let i = 0; i < REJECTS.scouts; i++) {
@@ -143,9 +146,9 @@ class Limit {
   }
 
   /** {rate, error, draw}: `error` is the standard error, and `draw` gives failing points, evenly weighted. */
-  sampled(share) {
+  sampled(share, single) {
     const { points, size, columns } = this.surrogate;
-    const centres = this.centres();
+    const centres = this.centres(single);
     const indices = centres.map(norm);
     if (centres.length && Math.min(...indices) > REJECTS.remote) return { rate: ndtr(-Math.min(...indices)), error: 0 };
     const axes = centres.map((centre) => orthonormal([centre], 1));
@@ -166,7 +169,9 @@ class Limit {
     };
     const running = [0];
     const least = this.surrogate.affordable(this.column, share * REJECTS.leastWork, REJECTS.leastPoints, 8 * REJECTS.leastPoints);
-    for (let count = least; ; count *= 2) {
+    // Each centre gets its own share of points, or the blocks could agree while all miss the same rejects.
+    const first = clip(REJECTS.leastPoints * 2 ** Math.ceil(Math.log2(centres.length || 1)), least, points.most);
+    for (let count = first; ; count *= 2) {
       for (let i = running.length - 1; i < count; i++) running.push(running[i] + (this.excess(place(i)) > 0 ? likelihoodRatio() : 0));
       const block = count / BLOCKS;
       const rate = running[count] / count;
@@ -175,18 +180,16 @@ class Limit {
       // With no failure seen, the rule of three bounds the rate; it is reported as two standard errors.
       if (!rate && (spent || (!centres.length && count >= 4 * REJECTS.leastPoints))) return { rate, error: 1.5 / count };
       // Few blocks can agree by chance, so the first estimate has to be better.
-      const wanted = REJECTS.precision * (count > least ? 1 : 0.75);
+      const wanted = REJECTS.precision * (count > first ? 1 : 0.75);
       if (spent || error < wanted * rate) {
         return { rate, error, draw: (_, fraction) => place(rank(running, fraction * running[count]) - 1) };
       }
     }
   }
 
-  /** The same from where parallel lines cross the limit; null unless the KPC is near enough to a plane. */
-  alongLines({ mean, std, straight }) {
-    const { points, size, marginals } = this.surrogate;
-    const rough = Math.min(Math.abs(this.beyond(mean)) / std, REJECTS.remote);
-    if (!straight?.(Math.max(rough, 1)) || !marginals.every(({ light }) => light)) return null;
+  /** The same from where parallel lines cross the limit; null if they do not settle it. */
+  alongLines() {
+    const { points, size } = this.surrogate;
     const z = new Float64Array(size);
     const centre = this.designPoint(z.slice());
     if (!centre) return null;
@@ -216,6 +219,15 @@ class Limit {
     return null;
   }
 
+  /** By the cheapest method that suits the KPC's `statistics`, with this `share` of the work for all limits. */
+  rejects(statistics, share) {
+    const { mean, std, normal, turn } = statistics;
+    if (normal || !std) return this.exact(statistics);
+    const index = clip(Math.abs(this.beyond(mean)) / std, 1, REJECTS.remote);
+    const turned = turn && this.surrogate.marginals.every(({ light }) => light) ? turn(index) : Infinity;
+    return (turned < SAMPLING.straight && this.alongLines()) || this.sampled(share, turned < REJECTS.unsplit);
+  }
+
   exact({ mean, std }) {
     const { points, size } = this.surrogate;
     const rate = std ? ndtr(this.beyond(mean) / std) : +(this.beyond(mean) > 0);
@@ -235,10 +247,7 @@ function rejectRates(surrogate, kpcs, statistics) {
     ...(lsl === null ? [] : [new Limit(surrogate, column, lsl, -1, true)]),
     ...(usl === null ? [] : [new Limit(surrogate, column, usl, 1, lsl === null)]),
   ]);
-  const found = limits.map((limit) => {
-    const own = statistics[limit.column];
-    return own.normal || !own.std ? limit.exact(own) : (limit.alongLines(own) ?? limit.sampled(1 / limits.length));
-  });
+  const found = limits.map((limit) => limit.rejects(statistics[limit.column], 1 / limits.length));
   const together = (parts) => {
     // A limit at which nothing was found adds no doubt to one at which rare rejects were.
     const seen = parts.some(({ rate }) => rate) ? parts.filter(({ rate }) => rate) : parts;

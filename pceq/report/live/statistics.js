@@ -4,13 +4,14 @@ const SAMPLING = {
   // The standard error of a mean and a σ to reach, as a fraction of σ: twice it is within the 0.5% promised.
   precision: 0.002,
   leastPoints: 4096,
-  // Operations for the moments of all KPCs, and for one KPC's contributors and histogram.
+  // Operations for the moments of all KPCs, at least and at most; then for one's contributors and histogram.
+  leastWork: 1e7,
   work: 5e8,
   contributorWork: 5e6,
   histogramWork: 2e6,
   bins: 48,
   lines: 16,
-  // A polynomial whose gradient turns by less than this is nearly a plane, with one design point on a limit.
+  // A polynomial whose gradient turns by less than this is nearly a plane.
   straight: 0.3,
 };
 const QUANTILES = range(4096, (k) => ndtri((k + 0.5) / 4096, 0));
@@ -44,17 +45,17 @@ function statisticsOf(surrogate, column) {
     });
   }
   // Its curved terms turn its gradient, so many σ out: the slope of z^k / √k! is k z^(k−1) / √k!.
-  const turn = (index) => byDegree.map((part, k) => (k > 1 ? (part * (k * index ** (k - 1)) ** 2) / factorial(k) : 0));
-  const straight = (index) => sum(turn(index)) < SAMPLING.straight ** 2 * variance;
+  const curved = (index) => byDegree.map((part, k) => (k > 1 ? (part * (k * index ** (k - 1)) ** 2) / factorial(k) : 0));
+  const turn = (index) => Math.sqrt(sum(curved(index)) / variance);
   return {
     mean: coefficients[0],
     std: Math.sqrt(variance),
     error: 0,
     normal: output.linear && output.variables.every((v) => surrogate.marginals[v] === NORMAL),
-    straight,
+    turn,
     shares: () => scaled(parts, 1 / (variance || 1)),
     sample: () =>
-      surrogate.normal && straight(3)
+      surrogate.normal && turn(3) < SAMPLING.straight
         ? sampleAlongLines(surrogate, column)
         : sampler(surrogate, column)(surrogate.affordable(column, SAMPLING.histogramWork, 1024, 8192)),
   };
@@ -86,7 +87,8 @@ function sampleMoments(values) {
 function sampledStatistics(surrogate, column) {
   const draw = sampler(surrogate, column);
   const most = surrogate.affordable(column, SAMPLING.work / surrogate.columns.length, SAMPLING.leastPoints, Infinity);
-  for (let count = SAMPLING.leastPoints; ; count *= 2) {
+  const least = surrogate.affordable(column, SAMPLING.leastWork / surrogate.columns.length, SAMPLING.leastPoints, 4 * SAMPLING.leastPoints);
+  for (let count = least; ; count *= 2) {
     const values = draw(count);
     const [mean, std] = sampleMoments(values);
     const blocks = range(BLOCKS, (k) => sampleMoments(values.slice((k * count) / BLOCKS, ((k + 1) * count) / BLOCKS)));
