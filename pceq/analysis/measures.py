@@ -242,7 +242,8 @@ def measures_of(kpcs: Sequence[KPC], goal: Goal | None, *, by_yield: bool = Fals
 def supported(measures: Sequence[Measure], figures: Figures) -> bool:
     """Whether every goal is met even at the wrong end of its interval. Unchecked figures support nothing."""
     goals = [measure for measure in measures if measure.goal is not None]
-    return all(figures.error is not None and m.interval(figures)[0].min() >= (m.goal or 0) for m in goals)
+    checked = figures.error is not None and (figures.evidence is None or figures.evidence.complete)
+    return all(checked and m.interval(figures)[0].min() >= (m.goal or 0) for m in goals)
 
 
 def not_confirmed(
@@ -254,20 +255,22 @@ def not_confirmed(
     ]
     if supported(measures, figures) or any(ends[1].min() < goal for _, goal, ends in goals):
         return None
-    if figures.error is None:
+    if figures.error is None and figures.evidence is None:
         return (
             "not confirmed: these figures were not checked on the model; use the adaptive method, or "
             "validate them."
         )
-    measure, goal, ends = next(each for each in goals if each[2][0].min() < each[1])
+    measure, goal, ends = min(goals, key=lambda each: (each[2][0].min() - each[1]) / each[0].unit)
     number = int(ends[0].argmin())
     (low, high), value = ends[:, number], measure.of(figures.statistics)[number]
     subject = measure.label if measure.joint else f"{measure.label} of {names[measure.columns[number]]}"
     # An interval narrows as the root of the runs. It need not narrow more than tenfold to decide in practice.
     more = runs * min(((high - low) / 2 / max(abs(value - goal), 1e-300)) ** 2, 100)
+    unfinished = "; its checks on the model are not complete" * bool(low >= goal)
     low, high, goal = (measure.shown(each, number) for each in (low, high, goal))
     return (
-        f"not confirmed: the {subject} is between {low:.7g} and {high:.7g}, and the goal is {goal:.7g}. "
+        f"not confirmed: the {subject} is between {low:.7g} and {high:.7g}, and the goal is "
+        f"{goal:.7g}{unfinished}. "
         f"About {float(f'{max(more, 1.5 * runs):.2g}'):,.0f} runs would settle it; raise max_runs, or "
         "the samples."
     )

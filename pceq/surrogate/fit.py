@@ -108,7 +108,7 @@ class Fit:
         self.run()
         while True:
             verifications = [self._judged(site) for site in sites]
-            failing = [v for v in verifications if self.pursued(v.evidence)]
+            failing = [v for v in verifications if self.pursued(v)]
             for verification in (v for v in verifications if v not in failing):
                 self.planner.confirming(verification)
             # A wider design's runs may be unfair to a design; but first see what a better surrogate does.
@@ -120,10 +120,9 @@ class Fit:
             if not self.run():
                 return verifications
 
-    def improve(self, verifications: Sequence[Verification], aspects: Sequence[str] = ()) -> bool:
-        """One step towards passing, in these `aspects` or in all; False if none is needed or can be made."""
-        wanted = [(v, [a for a in self.pursued(v.evidence) if a in (aspects or [a])]) for v in verifications]
-        if not (wanted := [(v, failing) for v, failing in wanted if failing]):
+    def improve(self, verifications: Sequence[Verification]) -> bool:
+        """One step towards passing; False if none is needed, or none can be made."""
+        if not (wanted := [(v, failing) for v in verifications if (failing := self.pursued(v))]):
             return False
         wanted = [(v, failing) for v, failing in wanted if v.close] or wanted
         worst = max((v for v, _ in wanted), key=lambda v: v.evidence.error)
@@ -164,23 +163,28 @@ class Fit:
     def record(self, evidence: Evidence) -> Record:
         return Record(self.checks.detached(), self._held_out, self.noise, self.thresholds, evidence)
 
-    def pursued(self, evidence: Evidence) -> list[str]:
+    def pursued(self, verification: Verification) -> list[str]:
         """The aspects that fail, less those that the budget could not settle at the usual rate."""
+        evidence, thresholds, added = (
+            verification.evidence,
+            self.thresholds,
+            self.job.spent - self._first_runs,
+        )
+        failing = [
+            a for a in evidence.failing if a in ("rates", "surprise") or not verification.site.rates_only
+        ]
         if self.noise.any():  # an error falls as the root of the runs that are made for it
             made = {"moments": Kind.TYPICAL, "rates": Kind.LIMIT}
-            runs = {a: (self.checks.points.kind == made.get(a, Kind.NEAR)).sum() for a in evidence.failing}
-            fitted = len(self.checks) >= self.thresholds.noisy_runs * (len(self.job.inputs) + 5)
-            early = {"rates": self.job.spent < self.thresholds.noisy_rate_runs}
+            runs = {a: (self.checks.points.kind == made.get(a, Kind.NEAR)).sum() for a in failing}
+            unfitted = len(self.checks) < thresholds.noisy_runs * (len(self.job.inputs) + 5)
+            early = {"rates": self.job.spent < thresholds.noisy_rate_runs}
             return [
                 a
-                for a in runs
-                if early.get(a, not fitted) or runs[a] * evidence.ratio(a) ** 2 < self.budget / 2
+                for a in failing
+                if early.get(a, unfitted) or runs[a] * evidence.ratio(a) ** 2 < self.budget / 2
             ]
-        if (added := self.job.spent - self._first_runs) < self.thresholds.hopeful_runs:
-            return evidence.failing
-        return [
-            a for a in evidence.failing if a != "moments" or added * evidence.ratio(a) < added + self.left
-        ]
+        hopeful = added < thresholds.hopeful_runs or added * evidence.ratio("moments") < added + self.left
+        return [aspect for aspect in failing if aspect != "moments" or hopeful]
 
     def run(self) -> int:
         """Run the planned points."""
@@ -217,7 +221,7 @@ class Fit:
         given = self.checks, held_out, self._seen, self.noise, self.least_scale, self.thresholds
         verification = Verification(site, statistics, tails, *given)
         # Where the limits lie is worth finding once the surrogate is near enough to say.
-        ready = self.grid is None or not {"moments", "surprise"} & set(self.pursued(verification.evidence))
+        ready = self.grid is None or not {"moments", "surprise"} & set(self.pursued(verification))
         if tails is None and ready and site.thorough and not self.direct and statistics.limits.exist.any():
             self._known[site] = statistics, statistics.tails()
             return Verification(site, statistics, self._known[site][1], *given)

@@ -21,12 +21,14 @@ class Site:
     """A distribution of the inputs at which figures are wanted.
 
     A `thorough` one gets fresh runs, and runs on its limits; the others make do with their neighbours'.
-    `rate_tolerance` asks for a narrower interval than convergence needs, as a goal on the yield does.
+    `rate_tolerance` asks for a narrower interval than convergence needs, as a goal on the yield does;
+    with `rates_only`, no runs are spent on anything else.
     """
 
     inputs: Inputs
     thorough: bool = True
     rate_tolerance: float | None = None
+    rates_only: bool = False
 
 
 @dataclass(frozen=True)

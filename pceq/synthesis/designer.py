@@ -17,7 +17,7 @@ from pceq.surrogate.job import FailedRun, Job
 from pceq.surrogate.statistics import SurrogateStatistics
 from pceq.surrogate.verify import Evidence, Site
 from pceq.synthesis.aims import Aim, Cheapest
-from pceq.synthesis.basins import Archive, Evolution
+from pceq.synthesis.basins import Evolution
 from pceq.synthesis.design import Design
 from pceq.synthesis.levels import calibrated
 from pceq.synthesis.placement import Placement
@@ -44,44 +44,32 @@ class Designer:
         include_loss: bool,
         evolution: Evolution = Evolution(),  # noqa: B008  # it is frozen
     ) -> None:
-        self.job, self.space, self.measures, self._include_loss = job, space, measures, include_loss
+        self.job, self.space, self.measures = job, space, measures
         self.survey = Survey(job, space, method)
-        self.fit, self.placement = self.survey.fit, Placement(self.survey, evolution)
-        self._search, self._first = self._new_search(), self.fit.surrogate
+        self.fit = self.survey.fit
+        search = Search(space, self.fit.surrogate, measures, job.seed, include_loss)
+        self.placement, self.constraints = (
+            Placement(self.survey, search, measures[0], evolution),
+            search.constraints,
+        )
         self._given_up: list[ModelError] = []
-        #: The study's constraints, in the units that they were first given.
-        self.constraints = self._search.constraints
-
-    def _new_search(self) -> Search:
-        return Search(self.space, self.fit.surrogate, self.measures, self.job.seed, self._include_loss)
-
-    @property
-    def search(self) -> Search:
-        """On the surrogate as it now is."""
-        if self._search.surrogate is not self.fit.surrogate:
-            self._search = self._new_search()
-            self._search.constraints = self.constraints
-        return self._search
-
-    def archive(self, trading: bool = False) -> Archive:
-        return self.placement.archive(self.search, self.measures[0], trading)
 
     def design(self, aim: Aim, start: Array | None = None, *, thorough: bool = True) -> Design:
         """The best design for one aim, checked on the model. With no `start`, the search is global."""
         if start is None:
-            start = self.placement.best_basin(self, aim)
+            start = self.placement.best_basin(aim)
         box, solved_on, failure, passed = self.space.box, None, None, True
         for _ in range(_MOST_ROUNDS):
             try:
                 # A grid changes little from batch to batch, and a cheap model's runs cost less than a solve.
                 if self.fit.surrogate is not solved_on and (passed or not (self.fit.grid or self.fit.cheap)):
                     if thorough:
-                        start, local = self.placement.settle(self, aim, start, box)
+                        start, local = self.placement.settle(aim, start, box)
                     else:
-                        start, local = self.placement.correct(self.search, aim, start, box)
+                        start, local = self.placement.correct(aim, start, box)
                     solved_on, site = self.fit.surrogate, self._site(self.space.inputs_at(start), thorough)
                 verifications = [] if self.survey.exact else self.fit.verify([site])
-                passed = not self.fit.improve(verifications, self._aspects())
+                passed = not self.fit.improve(verifications)
                 if passed and self.fit.surrogate is solved_on:
                     evidence = verifications[0].evidence if verifications else None
                     if thorough and isinstance(aim, Cheapest):
@@ -113,7 +101,9 @@ class Designer:
                     start = given[number]
                     start = [space.upper, *starts][number] if start is None else start
                     starts[number : number + 1] = [
-                        aim.solve(self.search, start, self.placement.trusted(start, space.box), again > 0)[0]
+                        aim.solve(
+                            self.placement.search, start, self.placement.trusted(start, space.box), again > 0
+                        )[0]
                     ]
                 given = list(starts)
                 sites = [Site(space.inputs_at(start), thorough=False) for start in starts]
@@ -130,9 +120,7 @@ class Designer:
 
     def _or_none(self, aim: Aim, start: Array | None) -> list[Design]:
         try:
-            start = self.placement.on_whole_range(
-                self.search, aim, self.space.today if start is None else start
-            )
+            start = self.placement.on_whole_range(aim, self.space.today if start is None else start)
             return [self.design(aim, start, thorough=False)]
         except ModelError as error:
             self._given_up.append(error)
@@ -147,7 +135,7 @@ class Designer:
             self.placement.visit(inputs)
             return self._as_it_is(parameters, fit.settle([Site(inputs)])[0])
         if self.survey.local and not fit.direct:
-            statistics = SurrogateStatistics(self.placement.global_surrogate(), inputs, self.job.seed)
+            statistics = SurrogateStatistics(self.placement.whole, inputs, self.job.seed)
             return Design(self.space, parameters, Figures(statistics, None, None), self._all_measures, False)
         return self._as_it_is(parameters, fit.verify([Site(inputs, thorough=False)])[0].evidence, False)
 
@@ -171,14 +159,9 @@ class Designer:
         if not thorough or all(measure.of_moments or measure.goal is None for measure in self.measures):
             return Site(inputs, thorough)
         loosened = _TIGHT_RATES * max(len(self.fit.checks) / _RUNS_AT_TIGHT, 1)
-        return Site(inputs, True, min(loosened, 0.85 * self.fit.thresholds.rate_tolerance))
-
-    def _aspects(self) -> list[str]:
-        late = (
-            self.job.spent > _RUNS_FOR_THE_REST + 4 * len(self.space.inputs)
-            and not self.survey.settings.max_runs
-        )
-        return ["rates", "surprise"] if late and not self.search.needed.any() and not self.fit.cheap else []
+        late = self.job.spent > _RUNS_FOR_THE_REST + 4 * len(inputs) and not self.survey.settings.max_runs
+        rates_only = late and not (self.placement.search.needed.any() or self.fit.cheap)
+        return Site(inputs, True, min(loosened, 0.85 * self.fit.thresholds.rate_tolerance), rates_only)
 
     def _figures(
         self, parameters: list[Parameter], evidence: Evidence | None, thorough: bool = True

@@ -239,7 +239,7 @@ def _starts(space: Space, starts: Sequence[Mapping[str, float]]) -> list[Array]:
 
 def _levels(designer: Designer, starts: Sequence[Array], count: int) -> Array:
     """Levels of quality from the cheapest design's to the best in reach."""
-    search, measure = designer.search, designer.measures[0]
+    search, measure = designer.placement.search, designer.measures[0]
     aims = Cheapest(weighted=False), Best(measure)
     ends = [aim.solve(search, start, designer.space.box) for aim, start in zip(aims, starts, strict=True)]
     low, high = sorted(float(np.clip(local.values(measure, end)[0].min(), -1e3, 1e3)) for end, local in ends)
@@ -251,18 +251,18 @@ def _levels(designer: Designer, starts: Sequence[Array], count: int) -> Array:
 
 def _plan(designer: Designer, count: int) -> list[tuple[Aim, Array | None]]:
     """The aim of each design of the front, the widest first; and where to begin, if not at the one before."""
-    space, search, measure = designer.space, designer.search, designer.measures[0]
+    space, search, measure = designer.space, designer.placement.search, designer.measures[0]
     if len(search.objectives):
         return [
             (_trade_off(designer, measure, start), start)
-            for start in designer.archive(trading=True).trade_offs(count)
+            for start in designer.placement.archive(trading=True).trade_offs(count)
         ]
     if not space.moves:
         return [
             (Cheapest([Constraint(measure, level)], rough=not search.constraints), None)
             for level in _levels(designer, [space.today] * 2, count)
         ]
-    archive = designer.archive()
+    archive = designer.placement.archive()
     levels = _levels(
         designer, [archive.basins([Constraint(measure, level)], 1)[0] for level in (0.0, 1e3)], count
     )
@@ -271,7 +271,7 @@ def _plan(designer: Designer, count: int) -> list[tuple[Aim, Array | None]]:
 
 
 def _trade_off(designer: Designer, measure: Measure, start: Array) -> Aim:
-    search, statistics = designer.search, designer.search.near(start).statistics
+    search, statistics = designer.placement.search, designer.placement.search.near(start).statistics
     bounds = np.tile([-np.inf, np.inf], (len(statistics.moments[0]), 1))
     bounds[search.objectives, (search.signs > 0).astype(int)] = statistics.moments[0][search.objectives]
     level = min(float(measure.of(statistics).min()), useful_span(measure)[1])

@@ -2,9 +2,6 @@
 the design.
 """
 
-from collections.abc import Sequence
-from typing import Protocol
-
 import numpy as np
 
 from pceq.analysis.measures import Measure
@@ -28,35 +25,33 @@ _STEERS = 0.05
 _MOST_EVOLVED = 80
 
 
-class Searching(Protocol):
-    measures: Sequence[Measure]
-
-    @property
-    def search(self) -> Search: ...
-
-
 class Placement:
-    def __init__(self, survey: Survey, evolution: Evolution) -> None:
-        self.survey, self.space, self.fit, self._evolution = survey, survey.space, survey.fit, evolution
+    def __init__(self, survey: Survey, search: Search, leading: Measure, evolution: Evolution) -> None:
+        self.survey, self.space, self.fit = survey, survey.space, survey.fit
+        self._search, self._leading, self._evolution = search, leading, evolution
         #: The design about which the surrogate is known to steer well, and how far from it.
         self._centre: Array | None = None
-        self._reach, self._global = _TRUST, self.fit.surrogate
+        self._reach = _TRUST
+        #: The latest surrogate of the whole range.
+        self.whole = self.fit.surrogate
 
     @property
     def _local(self) -> bool:
         return self.survey.local and not (self.fit.direct and self.fit.surrogate.replaced.all())
 
-    def archive(self, search: Search, leading: Measure, trading: bool) -> Archive:
-        return Archive(search, leading, self._evolution, trading, self.survey.ran, self.survey.failed)
+    @property
+    def search(self) -> Search:
+        """On the surrogate as it now is."""
+        return self._search.on(self.fit.surrogate)
 
-    def global_surrogate(self) -> Surrogate:
-        return self._global
+    def archive(self, trading: bool = False) -> Archive:
+        return Archive(
+            self.search, self._leading, self._evolution, trading, self.survey.ran, self.survey.failed
+        )
 
-    def best_basin(self, owner: Searching, aim: Aim) -> Array:
-        """NSGA-II finds the basins. Each is polished, and tried on the model, until the best stays
-        the best.
-        """
-        space, search = self.space, owner.search
+    def best_basin(self, aim: Aim) -> Array:
+        """NSGA-II finds the basins. Each is polished and tried on the model, until the best stays best."""
+        space, search = self.space, self.search
         rugged = space.moves or (space.discrete and (search.scrap.any() or search.weights.any()))
         if not rugged or len(space) > _MOST_EVOLVED:
             return space.today
@@ -64,16 +59,15 @@ class Placement:
             self.widen()
         best, tried = None, list[Array]()
         for rounds_left in reversed(range(_GLOBAL_ROUNDS)):
-            self._global, search = self.fit.surrogate, owner.search
-            starts = self.archive(search, owner.measures[0], False).basins(aim.constraints, _BASINS)
-            ranked = self._polished(search, aim, [*starts, *([] if best is None else [best])])
+            self.whole = self.fit.surrogate
+            starts = self.archive().basins(aim.constraints, _BASINS)
+            ranked = self._polished(aim, [*starts, *([] if best is None else [best])])
             stayed, best = best is not None and self._gap(ranked[0], best) < _TRUST, ranked[0]
             if stayed or not rounds_left or not self._local:
                 break
             # The runner-up too, since a surrogate that is wrong about it would never look there again.
-            fresh = [d for d in ranked[:3] if all(self._gap(d, other) > _TRUST for other in tried)][:2] or [
-                best
-            ]
+            untried = [d for d in ranked if all(self._gap(d, other) > _TRUST for other in tried)]
+            fresh = untried[:2] or [best]
             tried += fresh
             if all([self._scouted(design, _TRUST) for design in fresh]):  # each is to be run
                 break
@@ -84,12 +78,12 @@ class Placement:
     def _gap(self, one: Array, other: Array) -> float:
         return float(np.abs(one - other)[self.space.nominal].max(initial=0))
 
-    def _polished(self, search: Search, aim: Aim, starts: list[Array]) -> list[Array]:
+    def _polished(self, aim: Aim, starts: list[Array]) -> list[Array]:
         """The distinct optima from these starts, the best first."""
         found, failure = [], None
         for start in starts:
             try:
-                design, local = aim.solve(search, start, self._clear_of_failures(start))
+                design, local = aim.solve(self.search, start, self._clear_of_failures(start))
             except ModelError as error:
                 failure = error
                 continue
@@ -144,7 +138,7 @@ class Placement:
         reach[list(self.space.stock)] = np.inf
         return box.around(design if self._centre is None else self._centre, reach)
 
-    def settle(self, owner: Searching, aim: Aim, start: Array, box: Box) -> tuple[Array, Local]:
+    def settle(self, aim: Aim, start: Array, box: Box) -> tuple[Array, Local]:
         """Solve; and while the design stops where its surrogate is not known to hold, fit one there."""
         space = self.space
         for _ in range(_MOST_MOVES):
@@ -153,7 +147,7 @@ class Placement:
                 self._reach = min(2 * before, 2 * _TRUST) if self._scouted(start, before) else _TRUST
                 if self._reach == _TRUST:
                     self._refit(space.covering(space.inputs_at(start), _TRUST))
-            origin, (start, local) = start, aim.solve(owner.search, start, self.trusted(start, box))
+            origin, (start, local) = start, aim.solve(self.search, start, self.trusted(start, box))
             if not self._local or self._centre is None or self._gap(start, self._centre) <= 0.7 * self._reach:
                 break
             (broken, old), (_, new) = aim.merit(local, origin), aim.merit(local, start)
@@ -165,20 +159,20 @@ class Placement:
 
     def widen(self) -> Surrogate:
         """Go back to a surrogate of the whole range, from all the runs that there now are."""
-        if self.fit.surrogate is not self._global:
+        if self.fit.surrogate is not self.whole:
             self._refit(self.fit.job.inputs)
-        self._global, self._centre, self._reach = self.fit.surrogate, None, _TRUST
-        return self._global
+        self.whole, self._centre, self._reach = self.fit.surrogate, None, _TRUST
+        return self.whole
 
-    def correct(self, search: Search, aim: Aim, start: Array, box: Box) -> tuple[Array, Local]:
+    def correct(self, aim: Aim, start: Array, box: Box) -> tuple[Array, Local]:
         """Solve again near a design that need not be the very best, with no runs to steer by."""
         reach = np.where(self.space.nominal & self._local, 2 * NEAR, np.inf)
-        start, local = aim.solve(search, start, self._clear_of_failures(start, box).around(start, reach))
+        start, local = aim.solve(self.search, start, self._clear_of_failures(start, box).around(start, reach))
         self.frame([start])
         return start, local
 
-    def on_whole_range(self, search: Search, aim: Aim, start: Array) -> Array:
-        return aim.solve(search, start, self._clear_of_failures(start))[0]
+    def on_whole_range(self, aim: Aim, start: Array) -> Array:
+        return aim.solve(self.search, start, self._clear_of_failures(start))[0]
 
     def frame(self, designs: list[Array]) -> None:
         """Let the next regression be about these designs."""

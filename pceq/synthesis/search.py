@@ -1,6 +1,7 @@
 """The design problem on one surrogate: its objective and constraints near a design, and their solution."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -63,6 +64,12 @@ class Search:
             bounds[number] = study.responses[number].limits
         #: The study's constraints, as measures that every design must meet.
         self.constraints = [self.on_means(bounds)] if study.constraints else []
+
+    def on(self, surrogate: Surrogate) -> "Search":
+        """The same problem on another surrogate."""
+        other = copy(self)
+        other.surrogate = surrogate
+        return other
 
     def on_means(self, bounds: Array) -> Means:
         mean, std = np.nan_to_num(

@@ -132,7 +132,7 @@ class Survey:
 
     def run_within(self, box: Box, count: int) -> tuple[Array, Array]:
         """Run assemblies of designs that fill a box: (n, d) points, and the quantities at those that ran."""
-        space, count = self.space, min(count, max(self.fit.left, 1))
+        space, count = self.space, min(count, max(self.fit.left // 2, 1))
         designs = box.lower + (box.upper - box.lower) * latin(count, len(space), self._rng)
         mean, std = space.moments(designs)
         x = mean + std * space.inputs.standardise(scores("latin", count, len(space.inputs), self._rng))
