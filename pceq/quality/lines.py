@@ -80,16 +80,26 @@ def _log_moment_table(rank: int) -> tuple[Array, Array]:
 
 
 class Lines:
-    """Lines through a response, for its `limits` as (sign, value) pairs, and its (n, d) design points."""
+    """Lines through a response, for its `limits` as (sign, value) pairs, and its (n, d) design points.
+
+    With `undefined`, a point where the response has no value counts as a reject, at the first limit.
+    """
 
     def __init__(
-        self, state: LimitState, response: int, limits: list[tuple[int, float]], centres: Array
+        self,
+        state: LimitState,
+        response: int,
+        limits: list[tuple[int, float]],
+        centres: Array,
+        undefined: bool = True,
     ) -> None:
-        self.state, self.response, self.limits = state, response, limits
-        chances = log_ndtr(-np.linalg.norm(centres, axis=1))
+        self.state, self.response, self.limits, self._undefined = state, response, limits, undefined
+        lengths = np.linalg.norm(centres, axis=1)
+        chances = log_ndtr(-lengths)
         order = np.argsort(-chances)
         order = order[chances[order] > chances.max() - np.log(_UNLIKELY)]
-        rest, basis = centres[order].copy(), list[Array]()
+        # Design points about the origin, as of a least radius, still show the directions that matter.
+        rest, basis = (centres / np.clip(lengths, 1e-9, 1)[:, None])[order], list[Array]()
         for row in range(len(rest)):
             if (length := np.linalg.norm(rest[row])) > _NEAR_SUBSPACE or not basis:
                 # The mean of those that were found at about the same place is the more accurate.
@@ -156,9 +166,8 @@ class Lines:
         """One limit's crossings; and for each stretch between them: its line, a random depth, its
         mass, and whether it is thin.
         """
-        # An undefined value is a reject, counted at the first limit only.
         far = np.abs(np.nan_to_num(batch.values - value, posinf=0, neginf=0)).max() + 1
-        undefined = far if (sign, value) == self.limits[0] else -far
+        undefined = far if self._undefined and (sign, value) == self.limits[0] else -far
 
         def excess(values: Array) -> Array:
             return np.nan_to_num(sign * (values - value), nan=undefined, posinf=far, neginf=-far)

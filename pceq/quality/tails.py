@@ -17,6 +17,7 @@ from pceq.quality.rejects import Limits, Rejects, around, counted, normalised
 
 _BLOCKS = 8  # runs of lines whose scatter gives the standard error
 _LEAST_PAIRS = 16
+_ALIGNED = 0.99  # the cosine at which a design point at 3.5σ is within 0.5σ of the other's line
 _GROWTH = 16  # how many times its first lines a response may get
 #: No decision hangs on the third digit of a rate below this, nor below this share of the total.
 _NEGLIGIBLE, _MINOR = 3e-7, 0.01
@@ -64,33 +65,23 @@ def sample_tails(
     limits = limits.eased(1e-10 * values.std(axis=0))
     centres = _centres(state, limits, plain, values, effort.starts, rng)
     size, dimensions = len(limits.low), plain.shape[1]
-    first = max(effort.count // 2 ** int(np.log2(16 * max(len(centres), 1))), _LEAST_PAIRS)
-    responses, signs, ends = limits.sides()
-    tracers = {
-        response: _Tracer(
-            Lines(
-                state,
-                response,
-                list(zip(signs[responses == response], ends[responses == response], strict=True)),
-                found,
-            ),
-            limits,
-            rng.choice([-1.0, 1.0], dimensions),
-            effort.kept,
-        )
-        for response, found in centres.items()
-    }
-    waiting = list(tracers.values())
+    families = [
+        lines for response in centres for lines in _families(state, limits, response, centres[response])
+    ]
+    first = max(effort.count // 2 ** int(np.log2(16 * max(len(families), 1))), _LEAST_PAIRS)
+    tracers = [_Tracer(lines, limits, rng.choice([-1.0, 1.0], dimensions), effort.kept) for lines in families]
+    waiting = tracers
     while waiting:
         for tracer in waiting:
             tracer.add(draw(max(2 * tracer.pairs, first))[tracer.pairs :], rng)
-        total = sum(tracer.shared[0] for tracer in tracers.values())
+        total = sum(tracer.shared[0] for tracer in tracers)
         waiting = [t for t in waiting if t.pairs < _GROWTH * first and not t.precise(effort.precision, total)]
     own, shared, drivers = np.zeros((size, 2)), np.zeros((size, 2)), np.zeros((size, dimensions))
-    for response, tracer in tracers.items():
-        own[response], shared[response] = tracer.own, tracer.shared
+    for lines, tracer in zip(families, tracers, strict=True):
+        for table, (rate, error) in ((own, tracer.own), (shared, tracer.shared)):
+            table[lines.response] = table[lines.response, 0] + rate, np.hypot(table[lines.response, 1], error)
         found = tracer.crossings
-        drivers[response] = found.mass @ correlate(found.direction) ** 2
+        drivers[lines.response] += found.mass @ correlate(found.direction) ** 2
     rates, total = np.clip(own[:, 0], 0, 1), float(np.clip(shared[:, 0].sum(), 0, 1))
     low, high = around(total, float(np.linalg.norm(shared[:, 1]))).tolist()
     traced = Rejects(
@@ -101,7 +92,7 @@ def sample_tails(
         normalised(np.maximum(shared[:, 0], 0)),
         normalised(drivers),
     )
-    crossings = Crossings.joined([tracer.crossings for tracer in tracers.values()], dimensions)
+    crossings = Crossings.joined([tracer.crossings for tracer in tracers], dimensions)
     outside = limits.outside(state.values(crossings.scores, strict=False) if len(crossings) else values[:0])
     outside[np.arange(len(crossings)), crossings.response] = False
     return Tails(_better(traced, counted(values, limits), len(plain)), crossings, outside.sum(axis=1) == 0)
@@ -109,8 +100,8 @@ def sample_tails(
 
 def _centres(
     state: LimitState, limits: Limits, plain: Array, values: Array, most: int, rng: np.random.Generator
-) -> dict[int, Array]:
-    """The design points of each response that can fail."""
+) -> dict[int, dict[int, Array]]:
+    """The design points of each response that can fail, by the sign of the limit."""
     far = _WIDE * plain[: 4096 * state.branched]
     points = np.concatenate([plain, far])
     values = np.concatenate([values, state.values(far, strict=False)]) if len(far) else values
@@ -124,7 +115,7 @@ def _centres(
         for column in excess.T
     ]
     side = np.repeat(np.arange(len(starts)), [len(rows) for rows in starts])
-    centres = dict[int, Array]()
+    centres = dict[int, dict[int, Array]]()
     if not starts:
         return centres
     found, slopes = design_points(state, points[np.concatenate(starts)], responses[side], ends[side], 0.1, 12)
@@ -139,8 +130,23 @@ def _centres(
             more = drawn_in(state, apart, response, signs[number], ends[number], rng)
             own = np.concatenate([own, more[np.linalg.norm(more, axis=1) < FAR]])
         if len(own):
-            centres[response] = np.concatenate([centres.get(response, own[:0]), own])
+            centres.setdefault(response, {})[int(signs[number])] = own
     return centres
+
+
+def _families(state: LimitState, limits: Limits, response: int, centres: dict[int, Array]) -> list[Lines]:
+    """Lines for each limit; or one set for both, if the two lie along one direction, as a stack's do."""
+    ends = {sign: (limits.high if sign > 0 else limits.low)[response] for sign in centres}
+    apart = [
+        Lines(state, response, [(sign, ends[sign])], found, undefined=not number)
+        for number, (sign, found) in enumerate(centres.items())
+    ]
+    if len(apart) == 2 and all(lines.rank == 1 for lines in apart):
+        nearest = [found[np.linalg.norm(found, axis=1).argmin()] for found in centres.values()]
+        lengths = np.linalg.norm(nearest, axis=1)
+        if lengths.min() > 1 and abs(apart[0].basis[0] @ apart[1].basis[0]) > _ALIGNED:
+            return [Lines(state, response, list(ends.items()), np.concatenate(list(centres.values())))]
+    return apart
 
 
 class _Tracer:

@@ -262,7 +262,7 @@ def of_allocators(result: AllocatorComparison, check: None) -> Document:
             ),
         ),
         Table(
-            "Tolerances (±)",
+            "Tolerances (± or zone)" if any(p.zone is not None for p in free) else "Tolerances (±)",
             ["parameter", "unit", *designs],
             [[p.name, p.unit, *(d.tolerances[p.name] for d in designs.values())] for p in free],
             brief=0,

@@ -1,5 +1,6 @@
 """Every number that decides whether a surrogate is believed, and what is run next."""
 
+import math
 from dataclasses import dataclass
 
 
@@ -114,6 +115,11 @@ class Thresholds:
     noisy_rate_runs: int = 325
     #: A probe's scatter is the model's noise, and not a kink, if it is at least this part of the residual.
     noise_share: float = 0.25
+
+    @property
+    def effort(self) -> float:
+        """The share of the usual samples of a surrogate that a looser accuracy needs: a power of two."""
+        return 2.0 ** -min(max(int(2 * math.log2(self.accuracy / Thresholds.accuracy)), 0), 3)
 
     @property
     def rate_tolerance(self) -> float:

@@ -168,8 +168,9 @@ class Designer:
     ) -> Figures:
         inputs, surrogate = self.space.inputs_of(parameters), self.fit.surrogate
         gaussian = surrogate.is_linear and inputs.normal
-        effort = float(np.clip(_GAUSSIAN_EFFORT / surrogate.quantities.count, 1, 16)) if gaussian else 1.0
-        effort = effort if thorough else _LIGHT_EFFORT
+        effort = self.fit.thresholds.effort if thorough else _LIGHT_EFFORT
+        if gaussian and thorough:
+            effort *= float(np.clip(_GAUSSIAN_EFFORT / surrogate.quantities.count, 1, 16))
         statistics = SurrogateStatistics(surrogate, inputs, self.job.seed, effort=effort)
         return Figures(
             statistics, evidence, 0.0 if evidence is None else evidence.error if evidence.complete else None
@@ -177,14 +178,15 @@ class Designer:
 
     def _reported(self, parameters: list[Parameter], figures: Figures, thorough: bool = True) -> Design:
         evidence, statistics, thresholds = figures.evidence, figures.statistics, self.fit.thresholds
-        scatter = statistics.sampling_error
-        converged = (
-            evidence is None or evidence.passed
-        ) and scatter <= thresholds.accuracy * thresholds.front_allowance
-        if converged and thorough and not statistics.gaussian:
-            converged = not unresolved(figures, thresholds, [kpc.name for kpc in self.job.study.watched])
+        passed, doubt = evidence is None or evidence.passed, ""
+        if (scatter := statistics.sampling_error) > thresholds.accuracy * thresholds.front_allowance:
+            doubt = f"sampling gives a mean and σ only to ±{scatter:.1%} of σ"
+        elif passed and thorough and not statistics.gaussian:
+            doubt = unresolved(figures, thresholds, [kpc.name for kpc in self.job.study.watched])
         causes = explain(self.fit, evidence) if evidence else []
-        return Design(self.space, parameters, figures, self._all_measures, converged, causes)
+        if doubt:
+            causes.append(f"not converged: {doubt}. Check this design by Monte Carlo, with validate")
+        return Design(self.space, parameters, figures, self._all_measures, passed and not doubt, causes)
 
     def _as_it_is(
         self, parameters: list[Parameter], evidence: Evidence | None, thorough: bool = True
@@ -235,6 +237,4 @@ class Designer:
             warnings.append(
                 f"{len(doubtful)} of {len(designs)} design(s) did not pass their check on the model"
             )
-        elif doubtful and not causes:
-            warnings.append("not converged: sampling the surrogate did not settle this design's figures")
         return [*warnings, *causes, *self.job.notices]

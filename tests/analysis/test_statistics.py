@@ -311,3 +311,12 @@ def test_an_expression_that_sampling_cannot_settle_is_not_converged(expression):
         Study(Expression({"y": "a"}), [Parameter("a", 0, sigma=1)], [KPC("k", expression=expression)])
     )
     assert not result.converged and "heavy tail" in result.warnings[0]
+
+
+@pytest.mark.parametrize("lsl", [0, 0.03])
+def test_a_lower_limit_on_a_radius_does_not_hide_the_upper_one(lsl):
+    kpc = KPC(
+        "y", expression="hypot(a + b, c - d, 1.4142136 * e)", lsl=lsl, usl=np.sqrt(2) * stats.chi.isf(4e-6, 3)
+    )
+    y = analyze(Study(lambda a: a, [Parameter(n, 0, sigma=1) for n in "abcdefg"], [kpc])).kpcs["y"]
+    assert y.ppm == pytest.approx(4 + 1e6 * stats.chi.cdf(lsl / np.sqrt(2), 3), rel=0.03)

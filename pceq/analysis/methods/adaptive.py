@@ -99,7 +99,9 @@ class Adaptive(Method):
         [evidence] = fit.settle([Site(job.inputs)])
         left = min(fit.left, 30_000_000 // len(job.inputs))
         if fit.direct or fit.noise.any() or left < LEAST_SAMPLE or evidence.error < 2 / np.sqrt(left):
-            statistics = SurrogateStatistics(fit.surrogate, job.inputs, job.seed)
+            statistics = SurrogateStatistics(
+                fit.surrogate, job.inputs, job.seed, effort=fit.thresholds.effort
+            )
             warnings, record = tuple(explain(fit, evidence)), fit.record(evidence)
             return Estimate(statistics, evidence.passed, warnings, evidence.error, None, evidence, record)
         sampled, error = sample_until(job, self.accuracy, left)
