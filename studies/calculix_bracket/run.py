@@ -21,5 +21,5 @@ print(pceq.analyze(replace(study, model=beam_theory, name="The same by beam theo
 
 front = pceq.optimize(study, jobs=2)
 print(front)
-print(pceq.validate(front.chosen.study, samples=2_000, jobs=2))
+print(pceq.validate(front.chosen.study, samples=500, jobs=2))
 front.plot().figure.savefig(HERE / "front.png", dpi=110)

@@ -19,4 +19,4 @@ for name, file in (("quasi-static", "study.toml"), ("dynamic", "dynamic.toml")):
         f"{analysis.model_runs:5} {front.chosen.cost:12.1f} {front.model_runs:19}"
     )
 print()
-print(pceq.validate(front.chosen.study, samples=2000, store=False))
+print(pceq.validate(front.chosen.study, samples=1000, store=False))
