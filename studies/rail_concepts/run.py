@@ -18,7 +18,7 @@ by_effort = pceq.compare([replace(study, kpcs=[pceq.KPC("signed_effort")]) for s
 print(by_effort)
 
 for study in studies:
-    print(pceq.validate(study, samples=10_000))
+    print(pceq.validate(study, samples=5_000))
 
 figure, axes = plt.subplots(1, 3, figsize=(9.5, 3.7), sharex=True, sharey=True, layout="constrained")
 for study, ax in zip(studies, axes, strict=True):

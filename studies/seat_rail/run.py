@@ -21,7 +21,7 @@ print("The standard process:", pceq.analyze(study), sep="\n")
 front = pceq.optimize(study)
 print(front)
 
-check = pceq.validate(front.chosen.study, samples=100_000)
+check = pceq.validate(front.chosen.study, samples=20_000)
 print(check)
 apart = front.chosen.kpcs["effort"].std / check.kpcs["effort"].std.monte_carlo - 1
 print(f"The front's σ is {abs(apart):.2%} from Monte Carlo's.")
