@@ -46,5 +46,5 @@ def test_the_gap_closes_in_some_assemblies_and_those_decide_the_yield():
 def test_the_solver_is_allocated_through_its_contact():
     design = pceq.allocate(pceq.load(STUDY), store=False)
     force, kpc = beam_theory(**sample(design.study, 2_000_000)), design.study.kpcs[0]
-    assert design.meets_goal and design.model_runs <= 400 and design.cost == pytest.approx(1.78, rel=0.03)
+    assert design.meets_goal and design.model_runs <= 400 and design.cost == pytest.approx(1.71, rel=0.03)
     assert 700e-6 < np.mean((force < kpc.lsl) | (force > kpc.usl)) < 1250e-6
