@@ -205,6 +205,8 @@ class Estimated(Result):
     _figures: Figures
     #: Whether the model is known to be linear, so that a σ of zero is a fact and not a failure to see.
     _linear: bool
+    #: The warnings that its own checks call for.
+    _causes: Sequence[str] = ()
 
     @property
     def study(self) -> Study:

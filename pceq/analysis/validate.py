@@ -158,7 +158,11 @@ def validate(
                 job,
                 "the design's surrogate",
                 Estimate(
-                    given._statistics, given.converged, error=given.error, evidence=given._figures.evidence
+                    given._statistics,
+                    given.converged,
+                    tuple(given._causes),
+                    given.error,
+                    evidence=given._figures.evidence,
                 ),
             )
         reference = job.under(job.study.inputs)

@@ -212,9 +212,8 @@ def _better(traced: Rejects, count: Rejects, trials: int) -> Rejects:
     total = (
         count if wins(*map(np.array, (count.total, count.total_interval, traced.total_interval))) else traced
     )
-    return replace(
-        total,
-        rates=np.where(each, count.rates, traced.rates),
-        intervals=np.where(each[:, None], count.intervals, traced.intervals),
-        drivers=traced.drivers,
-    )
+    # No response can fail more often than the assembly does.
+    rates = np.minimum(np.where(each, count.rates, traced.rates), total.total)
+    low, high = np.where(each[:, None], count.intervals, traced.intervals).T
+    intervals = np.column_stack([np.minimum(low, rates), high])
+    return replace(total, rates=rates, intervals=intervals, drivers=traced.drivers)

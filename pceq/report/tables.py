@@ -127,9 +127,9 @@ def details(
 
 def _contributors(kpc: KPCResult, brief: int) -> Table:
     first, total, effects, drivers = kpc.sobol_first, kpc.sobol_total, kpc.effects, kpc.reject_drivers
-    names = [name for name in sorted(total, key=lambda name: -abs(total[name])) if abs(total[name]) >= 5e-4][
-        :30
-    ]
+    # A parameter can drive the rejects and add little to the variance.
+    weight = {name: max(abs(share), drivers.get(name, 0) / 2) for name, share in total.items()}
+    names = [name for name in sorted(weight, key=lambda name: -weight[name]) if weight[name] >= 5e-4][:30]
     rows = [
         [
             n,
@@ -281,7 +281,7 @@ def monte_carlo(check: Validation) -> Table:
                     ]
                 )
     if joint := check.joint_yield:
-        points = Figure(joint.difference, f"{round(100 * joint.difference, 6) + 0.0:.2g} points")
+        points = Figure(joint.difference, f"{round(100 * joint.difference, 4) + 0.0:.2g} points")
         rows.append(
             [
                 "all",

@@ -185,7 +185,7 @@ class Designer:
             doubt = unresolved(figures, thresholds, [kpc.name for kpc in self.job.study.watched])
         causes = explain(self.fit, evidence) if evidence else []
         if doubt:
-            causes.append(f"not converged: {doubt}. Check this design by Monte Carlo, with validate")
+            causes.append(f"not converged: {doubt}; a large Monte Carlo sample of this design can settle it")
         return Design(self.space, parameters, figures, self._all_measures, passed and not doubt, causes)
 
     def _as_it_is(

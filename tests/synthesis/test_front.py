@@ -249,3 +249,11 @@ def test_the_fronts_checks_are_pooled_in_a_few_batches():
     model = Function(lambda a, b, c: widths.append(len(a)) or curved(a, b, c), vectorized=True)
     optimize(replace(CURVED, model=model), generations=2)
     assert len(widths) <= 10 and sum(widths) <= 100
+
+
+def test_the_check_of_an_unconverged_design_repeats_its_warning():
+    parts = [free(n) for n in "abc"]
+    study = Study(lambda a, b, c: abs(a + b) + abs(c), parts, [KPC("y", usl=0.5)], Goal(min_yield=0.99))
+    design = pceq.allocate(study, adaptive=pceq.Adaptive(max_runs=30))
+    doubts = [warning for warning in design.warnings if warning.startswith("not converged")]
+    assert doubts and set(doubts) <= set(pceq.validate(design, samples=200).warnings)
