@@ -26,6 +26,7 @@ from pceq.synthesis.space import Box, Space
 from pceq.synthesis.survey import Survey
 
 _MOST_ROUNDS, _MOST_CALIBRATIONS = 60, 8
+_MOST_RIVALS = 2  # there, and back if the runs there show that it is no better
 _LIGHT_EFFORT = 0.25  # of a report's samples, for the rest of a front
 _GAUSSIAN_EFFORT = 128  # over the KPCs: such samples are cheap, and an interval is paid for in tolerance
 #: A yield's interval that costs about 0.3% of a design; and the runs after which a wider one is settled for.
@@ -59,6 +60,7 @@ class Designer:
         if start is None:
             start = self.placement.best_basin(aim)
         box, solved_on, failure, passed = self.space.box, None, None, True
+        rivals = _MOST_RIVALS * thorough
         for _ in range(_MOST_ROUNDS):
             try:
                 # A grid changes little from batch to batch, and a cheap model's runs cost less than a solve.
@@ -71,6 +73,9 @@ class Designer:
                 verifications = [] if self.survey.exact else self.fit.verify([site])
                 passed = not self.fit.improve(verifications)
                 if passed and self.fit.surrogate is solved_on:
+                    if rivals and (rival := self.placement.rival(aim, start, local, box)) is not None:
+                        start, solved_on, rivals = rival, None, rivals - 1
+                        continue
                     evidence = verifications[0].evidence if verifications else None
                     if thorough and isinstance(aim, Cheapest):
                         return self._calibrated(aim, start, local, box, evidence)

@@ -23,6 +23,10 @@ _TRUST = 0.25
 _STEERS = 0.05
 #: Beyond this many variables a population of 60 searches nothing, and the gradient solves are left to it.
 _MOST_EVOLVED = 80
+#: A gain, as a share of the cost, that is beyond the scatter of two solves in one basin.
+_OTHER_BASIN = 0.02
+#: With more variables, a second solve on the model itself takes a minute.
+_MOST_SAMPLED = 8
 
 
 class Placement:
@@ -74,6 +78,22 @@ class Placement:
             self._refit(self.fit.job.inputs)
         assert best is not None
         return best
+
+    def rival(self, aim: Aim, design: Array, local: Local, box: Box) -> Array | None:
+        """A better design in another basin of the tolerances, as where either of two stops may hold a limit.
+
+        The solve starts from the design's mirror image: loose where it was tightened, and tight where not.
+        """
+        space = self.space
+        if self.fit.surrogate.is_polynomial or (self.fit.direct and len(space) > _MOST_SAMPLED):
+            return None
+        start = space.with_tolerances(design, 2 * space.today - design)
+        try:
+            other, there = aim.solve(self.search, start, self.trusted(design, box))
+        except ModelError:
+            return None
+        (_, old), (broken, new) = aim.merit(local, design), aim.merit(there, other)
+        return other if broken <= 0.02 and old - new > _OTHER_BASIN * aim.size(local) else None
 
     def _gap(self, one: Array, other: Array) -> float:
         return float(np.abs(one - other)[self.space.nominal].max(initial=0))
