@@ -98,15 +98,22 @@ class SyntheticDesign:
             rate = np.clip(self.rate(*np.split(np.exp(z), 2)), 1e-300, 1 - 1e-16)
             return special.ndtri(self.rejects) - special.ndtri(rate)
 
-        found = [
-            minimize(
-                lambda z: self.total(*np.split(np.exp(z), 2)),
-                np.log(np.append(np.clip(size, self.low, self.high), np.full(self.size, tolerance))),
-                method="SLSQP",
-                bounds=bounds,
-                constraints={"type": "ineq", "fun": slack},
-                options={"maxiter": 300, "ftol": 1e-9},
-            )
-            for size, tolerance in ((11, 0.5), (12, 1.0), (10.5, 0.3))
-        ]
+        def solved(size, tolerance):
+            z = np.log(np.append(np.clip(size, self.low, self.high), np.full(self.size, tolerance)))
+            for _ in range(15):  # in short steps, since far from the limit the rate is 0 or 1 and flat
+                found = minimize(
+                    lambda z: self.total(*np.split(np.exp(z), 2)),
+                    z,
+                    method="SLSQP",
+                    bounds=np.clip(z[:, None] + np.outer(reach, [-1, 1]), bounds[:, :1], bounds[:, 1:]),
+                    constraints={"type": "ineq", "fun": slack},
+                    options={"maxiter": 50, "ftol": 1e-9},
+                )
+                before, z = z, found.x
+                if np.allclose(before, z, rtol=0, atol=1e-4):
+                    break
+            return found
+
+        reach = np.repeat([0.1, 0.5], self.size)
+        found = [solved(11, 1.0), solved(10.5, 0.5)]
         return min(each.fun for each in found if slack(each.x) > -1e-5)
