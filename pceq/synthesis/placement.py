@@ -25,7 +25,7 @@ _STEERS = 0.05
 _MOST_EVOLVED = 80
 #: A gain, as a share of the cost, that is beyond the scatter of two solves in one basin.
 _OTHER_BASIN = 0.02
-#: With more variables, a second solve on the model itself takes a minute.
+#: With more random variables, a second solve on the model itself takes a minute.
 _MOST_SAMPLED = 8
 
 
@@ -85,7 +85,7 @@ class Placement:
         The solve starts from the design's mirror image: loose where it was tightened, and tight where not.
         """
         space = self.space
-        if self.fit.surrogate.is_polynomial or (self.fit.direct and len(space) > _MOST_SAMPLED):
+        if self.fit.surrogate.is_polynomial or (self.fit.direct and len(space.inputs) > _MOST_SAMPLED):
             return None
         start = space.with_tolerances(design, 2 * space.today - design)
         try:
