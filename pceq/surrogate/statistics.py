@@ -96,6 +96,10 @@ class Statistics(ABC):
         return np.quantile(self.sample[:, column], probabilities, method="hazen")
 
 
+#: Coordinates of the lines whose crossings are kept, over all responses: a few hundred MB with their copies.
+_KEPT_NUMBERS = 3e6
+
+
 class SurrogateStatistics(Statistics):
     """Of a surrogate under any inputs, not only those that it was built for.
 
@@ -252,7 +256,8 @@ class SurrogateStatistics(Statistics):
         rng, dimensions = self._rng("tails"), len(self.inputs)
         effort = Effort(self._size(2e6, 2**14, 512), _PRECISION / np.sqrt(self._effort))
         if dimensions > _MANY_VARIABLES:
-            effort = replace(effort, starts=12 if self.branched and dimensions < 300 else 3, kept=128)
+            kept = int(np.clip(_KEPT_NUMBERS / (dimensions * len(self.limits.low)), 8, 128))
+            effort = replace(effort, starts=12 if self.branched and dimensions < 300 else 3, kept=kept)
         tails = sample_tails(self, self.limits, sequence(dimensions, rng), effort, rng, self.inputs.correlate)
         if not self.gaussian:
             vars(self)["rejects"] = tails.rejects
