@@ -23,11 +23,7 @@ def measure(count, kpcs):
     limits = [pceq.KPC(f"y{k}", lsl=-4, usl=4) for k in range(kpcs)]
     study = pceq.Study(pceq.models.Function(model, vectorized=True), parameters, limits)
 
-    def work():
-        result, seconds = timed(lambda: pceq.analyze(study))
-        return result, seconds, timed(lambda: result.joint_yield)[1]
-
-    (result, seconds, tails), megabytes = with_peak_memory(work)
+    (result, seconds), megabytes = with_peak_memory(lambda: timed(lambda: pceq.analyze(study)))
     exact = np.sqrt((slopes**2).sum(axis=1) + 0.05**2 * (2 + (np.arange(kpcs) < 5)))
     error = np.abs([kpc.std for kpc in result.kpcs.values()] / exact - 1).max()
     row(
@@ -36,7 +32,6 @@ def measure(count, kpcs):
         result.converged,
         f"{error:.3%}",
         seconds,
-        tails,
         round(megabytes),
     )
 
@@ -50,8 +45,7 @@ if __name__ == "__main__":
             "runs",
             "converged",
             "worst σ error",
-            "analysis (s)",
-            "ppm and yield (s)",
+            "seconds",
             "peak MB",
         )
         for size in ("100 10", "1000 100", "10000 100"):
