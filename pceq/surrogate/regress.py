@@ -70,7 +70,7 @@ class Regressor:
                 left_out[:, quantity] = kriging.left_out
         surrogate = Surrogate(polynomial.expansion, polynomial.quantities, tuple(parts))
         held_out = surrogate.expanded(x)
-        held_out[rows] = left_out[twin]
+        held_out[rows] = left_out[twin.ravel()]  # NumPy 2.0.0 gives a column
         return surrogate, held_out
 
 
