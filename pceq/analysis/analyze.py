@@ -230,12 +230,12 @@ def _judged(job: Job, method: Method, estimate: Estimate) -> Estimate:
     if not statistics.gaussian and (estimate.converged or not sampled):
         thresholds = Thresholds(accuracy=Thresholds.accuracy if sampled else accuracy)
         figures = Figures(statistics, estimate.evidence, estimate.error)
-        if rates := unresolved(figures, thresholds, [kpc.name for kpc in job.study.watched]):
-            doubts += [
-                f"{rates}; {'take more samples' if sampled else 'read the interval'}"
-            ] * estimate.converged
-        if not (sampled and doubts) and (error := statistics.contributors.error) > SHARE_TOLERANCE:
-            doubts += [f"the contributors' shares may be out by {min(error, 1):.0%}"] * estimate.converged
+        rates = unresolved(figures, thresholds, [kpc.name for kpc in job.study.watched])
+        if rates and estimate.converged:
+            doubts.append(f"{rates}; {'take more samples' if sampled else 'read the interval'}")
+        error = 0.0 if sampled and doubts else statistics.contributors.error
+        if error > SHARE_TOLERANCE and estimate.converged:
+            doubts.append(f"the contributors' shares may be out by {min(error, 1):.0%}")
     warnings = (*estimate.warnings, *(f"not converged: {doubt}" for doubt in doubts))
     return replace(estimate, converged=estimate.converged and not doubts, warnings=warnings)
 

@@ -28,7 +28,6 @@ class Stated:
     nominal: float
     centre: float
     half_width: float
-    is_zone: bool
     #: The widest and the narrowest half-width or zone that a search may choose.
     widest: float
     narrowest: float
@@ -46,7 +45,7 @@ class Stated:
         per_zone = 1 / (2 * conventions.sigmas * parameter.cp) if sigma is None else width and sigma / width
         reach = (width, *(parameter.tol_range or ()))
         return Stated(
-            *(parameter.nominal, parameter.centre, width, parameter.zone is not None, max(reach), min(reach)),
+            *(parameter.nominal, parameter.centre, width, max(reach), min(reach)),
             moves=parameter.nominal_range is not None,
             sigma=0.0 if width else sigma or 0.0,
             sigma_per_zone=per_zone,
