@@ -75,7 +75,9 @@ class Runner:
         if self._external:
             self._model.check(self.names)
         inputs = self._model.inputs
-        self._read = self.names if inputs is None else tuple(set(inputs) & set(self.names))
+        read = {*(self.names if inputs is None else inputs), *(added.name for added in model.auxiliaries)}
+        #: The inputs that a stored run is known by.
+        self._read = tuple(name for name in self.names if name in read)
         self._pooled = self._jobs > 1 or self._scheduler is not None or model.isolated
         # A run that kills its worker is launched a second time.
         tries = getattr(self._model, "retries", 0) + 1 if self._external else 1 + self._pooled
