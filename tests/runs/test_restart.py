@@ -46,7 +46,8 @@ def test_a_stopped_study_repeats_only_what_was_in_flight(bench, kind, jobs, stop
 def test_two_processes_share_a_store(bench):
     bench.write("command")
     (hold := bench.folder / "hold").touch()
-    both = [bench.start(), bench.start(jobs=2)]
+    # A process that finds runs in the store would first make one again, and hang on that one alone.
+    both = [bench.start(recheck=False), bench.start(jobs=2, recheck=False)]
     bench.held(3)
     hold.unlink()
     one, two = map(bench.finish, both)
