@@ -1,8 +1,29 @@
 """Array types."""
 
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Self
 
+import numpy as np
 from numpy.typing import NDArray
 
 # Shapes and element types are given in docstrings: numpy's own typing cannot follow them.
 Array = NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Records:
+    """A table held as a dataclass, whose every field is an array with one row for each record."""
+
+    def __len__(self) -> int:
+        return len(getattr(self, fields(self)[0].name))
+
+    def __getitem__(self, rows: Array | slice) -> Self:
+        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    def __add__(self, other: Self) -> Self:
+        return self.extended([other])
+
+    def extended(self, others: Sequence[Self]) -> Self:
+        parts = (self, *others)
+        return type(self)(*(np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(self)))

@@ -5,8 +5,16 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Unpack
 
-from pceq.analysis.kpc_result import Estimated, unresolved
-from pceq.analysis.measures import Figures, Measure, measures_of, not_confirmed, supported
+from pceq.analysis.kpc_result import Estimated
+from pceq.analysis.measures import (
+    Figures,
+    Measure,
+    measures_of,
+    not_confirmed,
+    scattered,
+    supported,
+    unresolved,
+)
 from pceq.analysis.methods.adaptive import Adaptive
 from pceq.analysis.methods.base import Estimate, Method
 from pceq.analysis.methods.monte_carlo import MonteCarlo
@@ -15,6 +23,7 @@ from pceq.analysis.what_if import reused
 from pceq.arrays import Array
 from pceq.chaos.expansion import Expansion
 from pceq.errors import InputError, ModelError
+from pceq.messages import WARNING, listed
 from pceq.runs.runner import RunOptions
 from pceq.study.requirements import Goal
 from pceq.study.study import Study
@@ -65,7 +74,7 @@ class Analysis(Estimated):
         self.converged &= not self._blind.any()
         if still and job.spent and not job.linear:
             self.warnings.append(
-                f"{', '.join(still[:10])} did not vary in {sum(job.counts):,} runs, "
+                f"{listed(still)} did not vary in {sum(job.counts):,} runs, "
                 + "so no capability can be told; "
                 + (
                     "use the adaptive method, which looks further"
@@ -128,7 +137,7 @@ class Analysis(Estimated):
         study = self.study.with_tolerances(tolerances, nominals)
         method, first, before = self._origin or (Adaptive(), None, self.study)
         with open_job(study, self.seed, options) as job:
-            estimate = first and reused(first, before, study, self.seed, self._linear)
+            estimate = first and reused(first, before, study, self.seed, self._linear, _accuracy(method))
             if estimate:
                 job.failures = list(self.failed_runs)
                 result = Analysis(job, self.method, _judged(job, method, estimate))
@@ -214,23 +223,22 @@ def run_method(job: Job, method: Method | None) -> Analysis:
     return analysis
 
 
+def _accuracy(method: Method) -> float:
+    return getattr(method, "accuracy", Thresholds.accuracy)
+
+
 def _judged(job: Job, method: Method, estimate: Estimate) -> Estimate:
     """A method answers for its means and σ. Converged says as much of the rejects and the contributors."""
-    statistics, accuracy, doubts = estimate.statistics, getattr(method, "accuracy", Thresholds.accuracy), []
-    scatter = statistics.sampling_error
-    if estimate.error is not None and scatter:
-        estimate = replace(estimate, error=max(estimate.error, scatter))
-    if scatter > accuracy:
-        doubts.append(
-            f"sampling the surrogate gives a mean and σ only to ±{scatter:.1%} of σ, because a KPC has a "
-            "heavy tail or is rarely active; its quantiles and ppm are steadier"
-        )
+    statistics, accuracy = estimate.statistics, _accuracy(method)
+    if estimate.error is not None:
+        estimate = replace(estimate, error=max(estimate.error, statistics.sampling_error))
+    doubts = [doubt] if (doubt := scattered(statistics, accuracy)) else []
     sampled = not isinstance(statistics, SurrogateStatistics)
     # A model that stands in for itself is sampled now, while its runs are counted.
     if not statistics.gaussian and (estimate.converged or not sampled):
         thresholds = Thresholds(accuracy=Thresholds.accuracy if sampled else accuracy)
         figures = Figures(statistics, estimate.evidence, estimate.error)
-        rates = unresolved(figures, thresholds, [kpc.name for kpc in job.study.watched])
+        rates = unresolved(figures, thresholds, job.study.watched)
         if rates and estimate.converged:
             doubts.append(f"{rates}; {'take more samples' if sampled else 'read the interval'}")
         error = 0.0 if sampled and doubts else statistics.contributors.error
@@ -261,8 +269,8 @@ def study_warnings(study: Study, *, today: bool = True) -> list[str]:
         "only the given values of {} can occur, so ppm beyond their range is not seen; for rare rejects "
         "fit a distribution": [p for p in parameters if not p.law.marginal.continuous],
     }
-    warnings = [text.format(", ".join(p.name for p in found[:10])) for text, found in cases.items() if found]
-    warnings += [note.removeprefix("Warning: ") for note in study.notes if note.startswith("Warning: ")]
+    warnings = [text.format(listed(p.name for p in found)) for text, found in cases.items() if found]
+    warnings += [note.removeprefix(WARNING) for note in study.notes if note.startswith(WARNING)]
     if study.correlations:
         warnings.append(
             "inputs are correlated: a contributor's share includes what moves with it, and may be negative"

@@ -47,6 +47,7 @@ class CurveResult(Result):
         self.lsl, self.usl = (end if np.isfinite(end).any() else None for end in (curve.low, curve.high))
         self._columns, self._statistics = slice(first, first + len(self.axis)), source._statistics
         self._excess = first - 1 if curve.limited and not source._blind[first - 1] else None
+        self._inputs = source._statistics.inputs
         self._limits = Limits(*curve.corridor[:2])
         self.mean: Array = self._statistics.moments[0][self._columns].copy()
         self.std: Array = self._statistics.moments[1][self._columns].copy()
@@ -162,25 +163,21 @@ class CurveResult(Result):
         drivers = self._statistics.rejects.drivers if self.corridor_ppm else None
         if drivers is None or not drivers[self._excess].any():
             return {}
-        return {name: float(share) for name, share in self._by_parameter(drivers[self._excess]).items()}
+        return {
+            name: float(share) for name, share in self._inputs.by_contributor(drivers[self._excess]).items()
+        }
 
     @property
     def sobol_first(self) -> dict[str, Array]:
         """Each parameter's own share of the variance, along the axis."""
-        return self._by_parameter(self._statistics.contributors.first[self._columns])
+        return self._inputs.by_contributor(self._statistics.contributors.first[self._columns])
 
     @property
     def sobol_total(self) -> dict[str, Array]:
         """The same with its interactions."""
-        return self._by_parameter(self._statistics.contributors.total[self._columns])
+        return self._inputs.by_contributor(self._statistics.contributors.total[self._columns])
 
     @property
     def effects(self) -> dict[str, Array]:
         """The mean change in the curve when one parameter alone rises by its σ."""
-        return self._by_parameter(self._statistics.contributors.effects[self._columns])
-
-    def _by_parameter(self, table: Array) -> dict[str, Array]:
-        inputs = self._statistics.inputs
-        shares = np.zeros((len(inputs.contributors), *table.shape[:-1]))
-        np.add.at(shares, inputs.owners, table.T)
-        return dict(zip(inputs.contributors, shares, strict=True))
+        return self._inputs.by_contributor(self._statistics.contributors.effects[self._columns])

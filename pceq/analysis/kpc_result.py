@@ -15,7 +15,6 @@ from pceq.study.curve import CurveColumn, Point
 from pceq.study.requirements import KPC
 from pceq.study.study import Study
 from pceq.surrogate.statistics import Statistics, SurrogateStatistics
-from pceq.surrogate.thresholds import Thresholds
 
 _PROBABILITIES = (0.00135, 0.025, 0.5, 0.975, 0.99865)
 
@@ -148,9 +147,8 @@ class KPCResult(Result):
         return self._by_parameter(self._statistics.contributors.effects)
 
     def _by_parameter(self, table: Array) -> dict[str, float]:
-        inputs = self._statistics.inputs
-        shares = np.bincount(inputs.owners, table[self._column], len(inputs.contributors))
-        return dict(zip(inputs.contributors, shares.tolist(), strict=True))
+        shares = self._statistics.inputs.by_contributor(table[self._column])
+        return {name: float(share) for name, share in shares.items()}
 
     @property
     def _row(self) -> Array | None:
@@ -214,11 +212,9 @@ class Estimated(Result):
 
     def _watch(self, study: Study, worst_case: Array | None = None) -> None:
         """Set `kpcs` and `curves`, by name."""
-        self._watched, self.kpcs, self.curves = (
-            study.watched,
-            dict[str, KPCResult](),
-            dict[str, CurveResult](),
-        )
+        self._watched = study.watched
+        self.kpcs = dict[str, KPCResult]()
+        self.curves = dict[str, CurveResult]()
         for column, kpc in enumerate(study.watched):
             if not isinstance(kpc, CurveColumn):
                 self.kpcs[kpc.name] = KPCResult(kpc, column, self, worst_case)
@@ -267,22 +263,3 @@ class Estimated(Result):
             return None
         low, high = self._figures.rejects.total_interval
         return 1 - high, 1 - low
-
-
-def unresolved(figures: Figures, thresholds: Thresholds, names: Sequence[str]) -> str:
-    """In words, the first reject rate whose interval is too wide to call it converged; or nothing."""
-    statistics, rejects = figures.statistics, figures.rejects
-    rates = np.append(rejects.rates[: len(names)], rejects.total)
-    ends = np.vstack([rejects.intervals[: len(names)], rejects.total_interval])
-    wide = (
-        np.abs(ends - rates[:, None]).max(axis=1) > thresholds.rate_tolerance * rates + thresholds.rate_floor
-    )
-    for row in np.flatnonzero(
-        wide & np.append(statistics.limits.exist[: len(names)], statistics.limits.exist.any())
-    ):
-        low, high = 1e6 * ends[row]
-        return (
-            f"the rejects of {[*names, 'the assembly'][row]} are known only to be {low:,.0f} to "
-            f"{high:,.0f} ppm"
-        )
-    return ""

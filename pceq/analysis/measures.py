@@ -13,6 +13,7 @@ from pceq.errors import InputError
 from pceq.quality.rejects import Limits, Rejects
 from pceq.study.requirements import KPC, Goal
 from pceq.surrogate.statistics import Statistics, SurrogateStatistics
+from pceq.surrogate.thresholds import Thresholds
 from pceq.surrogate.verify import Evidence
 
 _TINY = 1e-60  # stands for σ = 0, which makes an index very large rather than undefined
@@ -27,6 +28,11 @@ class Figures:
     statistics: Statistics
     evidence: Evidence | None = None
     error: float | None = 0.0
+
+    @property
+    def checked(self) -> bool:
+        """Whether their error was measured, with every check that is due. If not, they support no goal."""
+        return self.error is not None and (self.evidence is None or self.evidence.complete)
 
     @cached_property
     def rejects(self) -> Rejects:
@@ -43,6 +49,29 @@ class Figures:
         if self.evidence is None:
             return max(self.error or 0.0, self.statistics.sampling_error) * std
         return np.hypot(self.evidence.errors * self.evidence.scale, self.statistics.sampling_error * std)
+
+
+def scattered(statistics: Statistics, accuracy: float) -> str:
+    """In words, that sampling leaves the moments less sure than `accuracy`; or nothing."""
+    if (scatter := statistics.sampling_error) <= accuracy:
+        return ""
+    return (
+        f"sampling the surrogate gives a mean and σ only to ±{scatter:.1%} of σ, because a KPC has a "
+        "heavy tail or is rarely active; its quantiles and ppm are steadier"
+    )
+
+
+def unresolved(figures: Figures, thresholds: Thresholds, kpcs: Sequence[KPC]) -> str:
+    """In words, the first reject rate whose interval is too wide to call it converged; or nothing."""
+    rejects, limited, count = figures.rejects, figures.statistics.limits.exist, len(kpcs)
+    rates = np.append(rejects.rates[:count], rejects.total)
+    ends = np.vstack([rejects.intervals[:count], rejects.total_interval])
+    allowed = thresholds.rate_tolerance * rates + thresholds.rate_floor
+    wide = np.abs(ends - rates[:, None]).max(axis=1) > allowed
+    for row in np.flatnonzero(wide & np.append(limited[:count], limited.any())).tolist():
+        name, (low, high) = kpcs[row].name if row < count else "the assembly", 1e6 * ends[row]
+        return f"the rejects of {name} are known only to be {low:,.0f} to {high:,.0f} ppm"
+    return ""
 
 
 class Measure(ABC):
@@ -240,10 +269,9 @@ def measures_of(kpcs: Sequence[KPC], goal: Goal | None, *, by_yield: bool = Fals
 
 
 def supported(measures: Sequence[Measure], figures: Figures) -> bool:
-    """Whether every goal is met even at the wrong end of its interval. Unchecked figures support nothing."""
+    """Whether every goal is met even at the wrong end of its interval."""
     goals = [measure for measure in measures if measure.goal is not None]
-    checked = figures.error is not None and (figures.evidence is None or figures.evidence.complete)
-    return all(checked and m.interval(figures)[0].min() >= (m.goal or 0) for m in goals)
+    return all(figures.checked and m.interval(figures)[0].min() >= (m.goal or 0) for m in goals)
 
 
 def not_confirmed(
@@ -270,7 +298,6 @@ def not_confirmed(
     low, high, goal = (measure.shown(each, number) for each in (low, high, goal))
     return (
         f"not confirmed: the {subject} is between {low:.7g} and {high:.7g}, and the goal is "
-        f"{goal:.7g}{unfinished}. "
-        f"About {float(f'{max(more, 1.5 * runs):.2g}'):,.0f} runs would settle it; raise max_runs, or "
-        "the samples."
+        f"{goal:.7g}{unfinished}. About {float(f'{max(more, 1.5 * runs):.2g}'):,.0f} runs would settle it; "
+        "raise max_runs, or the samples."
     )

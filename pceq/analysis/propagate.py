@@ -11,6 +11,7 @@ import numpy as np
 from pceq.analysis.analyze import Analysis, run_method
 from pceq.analysis.methods.base import Method
 from pceq.errors import InputError
+from pceq.messages import listed
 from pceq.models.function import Function
 from pceq.runs.runner import RunOptions
 from pceq.study.parameter import Parameter
@@ -126,7 +127,7 @@ def _style(f: Any, names: tuple[str, ...], named: bool) -> _Style:
     if not named and takes(*names):
         return "positions"
     raise InputError(
-        f"f: it takes {signature}, which does not fit the inputs {', '.join(names[:12])}; "
+        f"f: it takes {signature}, which does not fit the inputs {listed(names)}; "
         "let it take one argument x, or one for each"
     )
 

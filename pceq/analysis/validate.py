@@ -12,6 +12,7 @@ from pceq.analysis.methods.monte_carlo import MonteCarlo
 from pceq.arrays import Array
 from pceq.deferred import stdtrit
 from pceq.errors import InputError
+from pceq.messages import listed
 from pceq.quality.indices import binomial_interval
 from pceq.result import Result
 from pceq.runs.runner import RunOptions
@@ -102,8 +103,8 @@ class Validation(Result):
             f"Monte Carlo agrees: over {judge.count:,} samples, every difference is within sampling noise "
             f"or {100 * tolerance:g}% of σ."
             if self.passed
-            else f"Monte Carlo disagrees, by more than sampling noise explains, on {', '.join(faults[:6])}"
-            f"{' and more' * (len(faults) > 6)}. Do not use the estimate; "
+            else f"Monte Carlo disagrees, by more than sampling noise explains, on {listed(faults, 6)}. "
+            "Do not use the estimate; "
             "try the adaptive method at a finer accuracy."
         )
 

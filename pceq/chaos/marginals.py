@@ -83,10 +83,16 @@ class Marginal:
         nodes = eigh_tridiagonal(a, b[1:], eigvals_only=True) if count > 1 else a.copy()
         if self.symmetric:
             nodes = (nodes - nodes[::-1]) / 2  # so that odd rules share their middle node exactly
-        psi = np.ones((count, count))
-        for k in range(count - 1):
-            psi[k + 1] = ((nodes - a[k]) * psi[k] - b[k] * psi[k - 1]) / b[k + 1]
+        psi = self.vandermonde(nodes)
         return nodes, psi / (psi**2).sum(axis=0)
+
+    def vandermonde(self, nodes: Array) -> Array:
+        """(n, n): its first n polynomials, a row each, at n nodes."""
+        a, b = self.recurrence(len(nodes) - 1)
+        psi = np.ones((len(nodes), len(nodes)))
+        for k in range(len(nodes) - 1):
+            psi[k + 1] = ((nodes - a[k]) * psi[k] - b[k] * psi[k - 1]) / b[k + 1]
+        return psi
 
     def _first_nodes(self) -> list[float]:
         """The mean, and the two nodes that with it integrate quartics."""

@@ -19,9 +19,7 @@ def rule(marginal: Marginal, count: int) -> tuple[Array, Array]:
         nodes, weights = quadrature.patterson(level, (-np.sqrt(3), np.sqrt(3)))
     # Rounded, so that a node is the same number at every level.
     nodes, weights = np.round(nodes[0], 13) + 0.0, weights / weights.sum()
-    (a, b), psi = marginal.recurrence(len(nodes) - 1), np.ones((len(nodes), len(nodes)))
-    for k in range(len(nodes) - 1):
-        psi[k + 1] = ((nodes - a[k]) * psi[k] - b[k] * psi[k - 1]) / b[k + 1]
+    psi = marginal.vandermonde(nodes)
     # Only the polynomials that the rule keeps orthonormal: higher ones would alias.
     wrong = np.abs((psi * weights) @ psi.T - np.eye(len(nodes))) > _EXACT
     degrees = max(size for size in range(1, len(nodes) + 1) if not wrong[:size, :size].any())

@@ -4,7 +4,6 @@ If ψ[k] = Σ T[k, j] φ[j] in each variable, a term spreads over the terms belo
 """
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -55,24 +54,6 @@ class Rebasing:
     def coefficients(self, table: Array) -> Array:
         """(terms, m) on the new basis."""
         return self._sum @ (self._factors(table).prod(axis=-1)[:, None] * self._source)
-
-    @cached_property
-    def _spread(self) -> Any:
-        pairs, outputs = self._source.shape
-        rows = self._target[:, None] * outputs + np.arange(outputs)
-        where = (rows.ravel(), np.repeat(np.arange(pairs), outputs))
-        return csr_array((self._source.ravel(), where), shape=(len(self.terms) * outputs, pairs))
-
-    def moments(self, tables: Array) -> tuple[Array, Array]:
-        """Means and standard deviations, each (population, m), for a population of tables."""
-        size = max(4_000_000 // self._source.size, 1)
-        means, stds = [], []
-        for start in range(0, len(tables), size):
-            weights = self._factors(tables[start : start + size]).prod(axis=-1)
-            coefficients = (self._spread @ weights.T).reshape(len(self.terms), -1, len(weights))
-            means.append(coefficients[0].T)
-            stds.append(np.linalg.norm(coefficients[1:], axis=0).T)
-        return np.concatenate(means), np.concatenate(stds)
 
     @cached_property
     def _by_variable(self) -> tuple[Array, Array]:

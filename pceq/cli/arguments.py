@@ -11,7 +11,7 @@ from typing import Any
 import pceq
 from pceq.cli.options import Effort, MethodOptions, Quality, Source
 from pceq.errors import InputError, suggest
-from pceq.files.tables.cells import WARNING
+from pceq.messages import WARNING
 
 _METHODS = {
     "adaptive": "Adaptive",

@@ -15,7 +15,7 @@ from rich.text import Text
 import pceq
 from pceq.cli.options import Guarded, Output, Running
 from pceq.errors import InputError
-from pceq.files.tables.cells import WARNING
+from pceq.messages import WARNING
 from pceq.report.document import printable
 
 _LOG_EVERY = 30.0  # seconds between progress lines, where there is no terminal to draw a bar on

@@ -84,9 +84,8 @@ def _limits_of(features: list[Any], limits: Limits, alike: bool) -> list[dict[st
     for feature, fit in zip(features, fits, strict=True):
         if not fit:
             say(
-                f"warning: {feature.name} lies outside the limits of the flags, so they "
-                f"are not applied to it; "
-                "choose it with --where to apply them.",
+                f"warning: {feature.name} lies outside the limits of the flags, so they are not applied to "
+                "it; choose it with --where to apply them.",
                 "yellow",
             )
         elif replaced := [key for key in flags if feature.limits.get(key, flags[key]) != flags[key]]:

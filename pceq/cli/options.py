@@ -11,6 +11,7 @@ from typer import Option
 from typer.core import TyperCommand
 
 from pceq.errors import InputError
+from pceq.study.title_block import FIELDS
 
 
 def _panel(title: str) -> Callable[..., Any]:
@@ -171,7 +172,7 @@ class Output:
 
     @property
     def title_block(self) -> dict[str, str | None]:
-        return {key: getattr(self, key) for key in ("part", "drawing", "revision", "author", "date")}
+        return {key: getattr(self, key) for key in FIELDS}
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from pceq.arrays import Array
 from pceq.errors import InputError, suggest
+from pceq.messages import listed
 from pceq.quality import indices
 from pceq.quality.control import ControlChart, control_charts
 from pceq.quality.intervals import SHARES, Interval, chi_interval, cnpk_interval, cpk_interval, cpm_interval
@@ -23,7 +24,6 @@ _TAIL_SAMPLE = 740  # values, before one is expected beyond each of Cnpk's outer
 _LARGEST = 1e100
 _ESTIMATORS = ("pooled", "range", "s")
 _FEWEST_POINTS = 3  # on a control chart: two points cannot tell which of them is out
-_NAMED = 10  # values or subgroups in one warning
 
 
 @dataclass(frozen=True, repr=False)
@@ -85,7 +85,7 @@ class Capabilities(Result):
         for name, feature in self.features.items():
             for warning in feature.warnings:
                 names.setdefault(warning, []).append(name)
-        return tuple(f"{_some(applies)}: {warning}" for warning, applies in names.items())
+        return tuple(f"{listed(applies)}: {warning}" for warning, applies in names.items())
 
 
 def capability(
@@ -253,14 +253,10 @@ def _estimates(
     return found
 
 
-def _some(names: Sequence[str]) -> str:
-    return ", ".join(names[:_NAMED]) + f" and {len(names) - _NAMED:,} more" * (len(names) > _NAMED)
-
-
 def _wild_warnings(data: Array, places: list[str]) -> list[str]:
     wild = [f"{places[k]} ({data[k]:.10g})" for k in wild_values(data)]
     return [
-        f"Far from all other values: {_some(wild)}. Every figure counts {'them' if wild[1:] else 'it'}; "
+        f"Far from all other values: {listed(wild)}. Every figure counts {'them' if wild[1:] else 'it'}; "
         "look for a slip of typing, of units or of the gauge."
     ] * bool(wild)
 
@@ -271,7 +267,7 @@ def _control_warnings(charts: Sequence[ControlChart], count: int, explained: boo
         return []
     kind = "" if len(charts[0].points) == count else "subgroup "
     beyond = [
-        f"{kind}{_some(out)} on the {chart.name} chart" for chart in charts if (out := chart.out_of_control)
+        f"{kind}{listed(out)} on the {chart.name} chart" for chart in charts if (out := chart.out_of_control)
     ]
     return [
         f"The process is not in control ({'; '.join(beyond)}), so the indices may not hold for later parts. "

@@ -75,10 +75,8 @@ class GaussianYield:
         density = np.exp(-(np.minimum(np.abs(self._index), 40) ** 2) / 2)
         index = np.where(density > 0, self._index, 0.0)
         # The mean position on each limit: known along its normal, and sampled across it.
-        position, chance = (
-            (self._sign * index)[:, None] * self._correlation[self._response],
-            np.ones(len(index)),
-        )
+        position = (self._sign * index)[:, None] * self._correlation[self._response]
+        chance = np.ones(len(index))
         if density.any() and len(set(self._response.tolist())) > 1:
             sides = self._allot(density)
             values = self._given(sides, index[sides])

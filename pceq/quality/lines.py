@@ -7,12 +7,12 @@ they only lower its variance.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
-from pceq.arrays import Array
+from pceq.arrays import Array, Records
 from pceq.deferred import chdtrc, chdtri, gammaln, log_ndtr, logsumexp
 from pceq.quality.design_points import FAR, LimitState
 from pceq.quality.rejects import normalised
@@ -29,7 +29,7 @@ _UNLIKELY = 1e4
 
 
 @dataclass(frozen=True)
-class Crossings:
+class Crossings(Records):
     """Places where lines cross a limit, one row each. Sums over them, per line, estimate integrals."""
 
     line: Array
@@ -46,17 +46,10 @@ class Crossings:
     #: Whether the response jumps over the limit there.
     jump: Array
 
-    def __len__(self) -> int:
-        return len(self.line)
-
-    def __getitem__(self, rows: Array) -> "Crossings":
-        return Crossings(*(getattr(self, field.name)[rows] for field in fields(self)))
-
     @classmethod
     def joined(cls, parts: list["Crossings"], dimensions: int) -> "Crossings":
         none, points = np.zeros(0, dtype=int), np.zeros((0, dimensions))
-        parts = [cls(none, points, points, none, none, none * 1.0, none * 1.0, none > 0), *parts]
-        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
+        return cls(none, points, points, none, none, none * 1.0, none * 1.0, none > 0).extended(parts)
 
 
 @dataclass(frozen=True)
@@ -163,9 +156,7 @@ class Lines:
     def _side(
         self, batch: "_Batch", sign: int, value: float, rng: np.random.Generator
     ) -> tuple[Crossings, Array, Array, Array, Array]:
-        """One limit's crossings; and for each stretch between them: its line, a random depth, its
-        mass, and whether it is thin.
-        """
+        """One limit's crossings; and each stretch's line, a random depth, its mass, and if it is thin."""
         far = np.abs(np.nan_to_num(batch.values - value, posinf=0, neginf=0)).max() + 1
         undefined = far if self._undefined and (sign, value) == self.limits[0] else -far
 

@@ -56,6 +56,11 @@ class Rejects:
         return (self.total_interval[1] - self.total_interval[0]) / 3.92
 
 
+def normal_density(index: Array | float) -> Array:
+    """φ. Beyond ±38 it would underflow, and is held there."""
+    return np.exp(-(np.minimum(np.abs(index), 38) ** 2) / 2) / np.sqrt(2 * np.pi)
+
+
 def around(rate: Array | float, error: Array | float) -> Array:
     """(..., 2): the 95% interval of a rate with this standard error."""
     return np.clip(

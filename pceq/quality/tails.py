@@ -199,9 +199,7 @@ class _Tracer:
 
 
 def _better(traced: Rejects, count: Rejects, trials: int) -> Rejects:
-    """Counting wins where rejects are so common that it is the more precise, or where it refutes
-    the lines.
-    """
+    """Counting wins where rejects are so common that it is the more precise, or where it refutes lines."""
 
     def wins(rate: Array, interval: Array, other: Array) -> Array:
         low, high = np.moveaxis(binomial_interval(np.round(rate * trials), trials, 1 - 1e-4), -1, 0)

@@ -6,6 +6,7 @@ from functools import partial
 from pceq.analysis.analyze import Analysis
 from pceq.analysis.kpc_result import Estimated, KPCResult
 from pceq.analysis.validate import Validation
+from pceq.messages import listed
 from pceq.report import curves, plots, tables
 from pceq.report.document import (
     Document,
@@ -91,10 +92,10 @@ def goal_in_words(study: Study, *, cost: bool = True) -> str:
 
 
 def constants_in_words(study: Study) -> list[str]:
-    """A forgotten tolerance makes a constant, and flatters the yield; so name them."""
-    held = [p.name for p in study.parameters if not (p.law.std or p.tol_range)]
-    held = [name for name in held if not any(name in values for values in study.conditions.values())]
-    return [f"Held constant: {', '.join(held[:12])}{' and more' * (len(held) > 12)}."] * bool(held)
+    """A forgotten tolerance makes a constant, and flatters the yield; so name them. A zone is none."""
+    set_anyway = {name for values in study.conditions.values() for name in values}
+    held = [p.name for p in study.parameters if not (p.law.std or p.zone or p.name in set_anyway)]
+    return [f"Held constant: {listed(held)}."] * bool(held)
 
 
 def figures_of(kpcs: Mapping[str, KPCResult], check: Validation | None) -> list[Table | Plot]:
@@ -177,12 +178,14 @@ def of_ranking(result: Ranking, check: None) -> Document:
         "std": "relative σ",
         "variation": "relative σ / mean",
     }[result.by]
-    draw = partial(plots.bars, values={name: result.scores[name] for name in result.ranking}, label=label)
+    scores = {name: score for name in result.ranking if (score := result.scores[name]) is not None}
+    draw = partial(plots.bars, values=scores, label=label)
+    best = f"The most robust concept, by {label} on {', '.join(result.ranked_on)}, is {result.ranking[0]}."
     table = Table(
         "Concepts", ["rank", "concept", label, "KPC", "unit", "mean", "σ", "σ / mean", "Cpk", "yield"], rows
     )
     return Document(
         "Concepts compared",
-        [f"The most robust concept, by {label} on {', '.join(result.ranked_on)}, is {result.ranking[0]}."],
+        [best if scores else f"No concept has a {label}, so they cannot be ranked."],
         parts=[table, Plot("ranking", "Ranking", draw)],
     )

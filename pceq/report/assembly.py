@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from pceq.messages import listed
 from pceq.models.assembly import Assembly
 from pceq.models.assembly.description import Callout, Datum, Feature
 from pceq.models.assembly.draws import Play
@@ -10,8 +11,6 @@ from pceq.report.assembly_drawing import VIEWS, Drawing
 from pceq.report.document import Document, Plot, Table
 from pceq.study.parameter import Parameter
 from pceq.study.study import Study
-
-_NAMED = 8  # names in one cell
 
 
 def add_assembly(document: Document, study: Study) -> None:
@@ -27,10 +26,6 @@ def add_assembly(document: Document, study: Study) -> None:
     ]
 
 
-def _listed(names: list[str]) -> str:
-    return ", ".join(names[:_NAMED]) + f" and {len(names) - _NAMED} more" * (len(names) > _NAMED)
-
-
 def _conventions(model: Assembly, parameters: dict[str, Parameter]) -> list[list[str]]:
     """Those that bear on this assembly."""
     given, layout = model.description.conventions, model.layout
@@ -43,7 +38,7 @@ def _conventions(model: Assembly, parameters: dict[str, Parameter]) -> list[list
         ("uniform in the zone", [p.name for p in zones if p.distribution == "uniform"]),
         ("with a σ or Cp of their own", [p.name for p in zones if p.sigma is not None or p.cp != 1]),
     ):
-        rows += [[label, _listed(names)]] * bool(names)
+        rows += [[label, listed(names)]] * bool(names)
     if any(orientations(feature) for feature, _, _ in callouts):
         rows.append(["orientation", "limits the tilt within the location zone"])
     if any(key == "runout" and feature.type != "plane" for feature, key, _ in callouts):
@@ -62,9 +57,9 @@ def _conventions(model: Assembly, parameters: dict[str, Parameter]) -> list[list
         ("uniform in the clearance", [name for name in loose if f"{name} float" in drawn]),
         ("centred", [name for name in loose if f"{name} float" not in floating]),
     ):
-        rows += [["float", f"{text}: {_listed(names)}"]] * bool(names)
+        rows += [["float", f"{text}: {listed(names)}"]] * bool(names)
     forms = [f"{key} of {feature}" for feature, key, _ in layout.forms]
-    return [*rows, ["not modelled", _listed(forms) or "form errors and flexing"]]
+    return [*rows, ["not modelled", listed(forms) or "form errors and flexing"]]
 
 
 def _stated(model: Assembly) -> list[tuple[str, str, Feature, str, Callout]]:
@@ -101,7 +96,7 @@ def _joints(model: Assembly) -> Table:
     for step in model.layout.steps:
         removed = model.layout.removed[step.name]
         for number, mate in enumerate(step.given.mates):
-            pair = " with ".join(_listed(side) for side in mate.features)
+            pair = " with ".join(listed(side) for side in mate.features)
             rows.append([step.name, step.part, pair, removed[number], 6 - sum(removed[: number + 1])])
     return Table("Joints", ["joint", "places", "mate", "motions removed", "left"], rows, brief=0)
 

@@ -9,7 +9,8 @@ from pceq.arrays import Array
 from pceq.models.assembly import Assembly
 from pceq.models.assembly.features import Element
 from pceq.models.assembly.forms import across, cross, unit
-from pceq.report.document import printable, with_unit
+from pceq.report.document import with_unit
+from pceq.report.plots import literal
 from pceq.study.inputs import Inputs
 from pceq.study.study import Study
 
@@ -84,7 +85,7 @@ class Drawing:
             self._annotate(ax, onto)
         else:
             units = {p.unit for p in self._study.parameters if p.name in self._model.inputs} - {""}
-            unit = printable(units.pop()).replace("$", r"\$") if len(units) == 1 else ""
+            unit = literal(units.pop()) if len(units) == 1 else ""
             ax.set(xlabel=with_unit(view[-2], unit), ylabel=with_unit(view[-1], unit))
             ax.spines[["top", "right"]].set_visible(False)
         if ax.get_legend_handles_labels()[0]:
@@ -152,7 +153,6 @@ class Drawing:
             )
 
 
-def _plain(text: str, most: int = 30) -> str:
-    """A user's text, with no mathtext. A legend would skip a name that starts with an underscore."""
-    text = printable(text if len(text) <= most else text[: most - 1] + "…").replace("$", r"\$")
-    return " " * text.startswith("_") + text
+def _plain(text: str) -> str:
+    """A legend would skip a name that starts with an underscore."""
+    return " " * text.startswith("_") + literal(text, 30)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
+from pceq.messages import listed
 from pceq.quality.capability import Capabilities, Capability
 from pceq.report import plots
 from pceq.report.document import Document, Plot, Table, beside, exact, index, shown, span
@@ -79,7 +80,7 @@ def _control_table(result: Capability) -> Table:
     rows = []
     for chart in result.control_charts:
         out = chart.out_of_control
-        named = ", ".join(out[:_LISTED]) + f" and {len(out) - _LISTED:,} more" * (len(out) > _LISTED)
+        named = listed(out, _LISTED)
         lines = (beside(line, result.std_within) for line in (chart.lcl, chart.cl, chart.ucl))
         rows.append([chart.name, *lines, named or "none"])
     by_chance = result.in_control and any(chart.out_of_control for chart in result.control_charts)

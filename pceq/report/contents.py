@@ -42,10 +42,8 @@ def document(result: Any, check: Validation | None = None) -> Document:
         made.parts.append(tables.monte_carlo(check))
     study: Study | None = getattr(result, "study", None)
     if study is not None:
-        made.title, made.notes = (
-            f"{study.name}: {made.title}" if study.name else made.title.capitalize(),
-            study.notes,
-        )
+        made.title = f"{study.name}: {made.title}" if study.name else made.title.capitalize()
+        made.notes = study.notes
         if "pceq.models.assembly" in sys.modules:  # slow to load; if it is not loaded, this is no assembly
             from pceq.report.assembly import add_assembly
 

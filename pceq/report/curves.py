@@ -8,8 +8,8 @@ import numpy as np
 
 from pceq.analysis.curve_result import CurveResult
 from pceq.analysis.validate import CurveComparison, Validation
-from pceq.report.document import Document, Plot, Table, beside, index, percent, ppm, span
-from pceq.report.plots import BLUE, ORANGE, RED, _finish
+from pceq.report.document import Document, Plot, Table, beside, index, percent, ppm, span, with_unit
+from pceq.report.plots import BLUE, ORANGE, RED, finish
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,10 +17,6 @@ if TYPE_CHECKING:
 _PICTURED = 6  # curves; those with most rejects are kept
 _LEADING = 6  # parameters in a curve's table
 _ROWS = 101  # points in it; result.json and to_pandas() have them all
-
-
-def _named(name: str, unit: str) -> str:
-    return f"{name} ({unit})" if unit else name
 
 
 def _number(value: float) -> float | None:
@@ -46,7 +42,7 @@ def parts(curves: Mapping[str, CurveResult], check: Validation | None = None) ->
     header = ["curve", "weakest at", "mean there", "σ there", "Cpk there", "ppm, anywhere", "95% interval"]
     rows = [
         [
-            *(_named(curve.name, curve.unit), curve._position(k := curve._weakest)),
+            *(with_unit(curve.name, curve.unit), curve._position(k := curve._weakest)),
             *(beside(float(values[k]), curve.std[k]) for values in (curve.mean, curve.std)),
             *(index(_number(curve.cpk[k])), ppm(curve.corridor_ppm), span(curve.corridor_ppm_interval, ppm)),
         ]
@@ -100,7 +96,7 @@ def _along(curve: CurveResult) -> Table:
         ]
         for k in points
     ]
-    header = [_named(curve.axis_name or "position", curve.axis_unit), "LSL", "USL", "mean", "σ"]
+    header = [with_unit(curve.axis_name or "position", curve.axis_unit), "LSL", "USL", "mean", "σ"]
     header += ["0.135%", "99.865%", "worst low", "worst high", "Cpk", "ppm", *leading]
     note = "The last columns are shares of the variance."
     note += f" These are {len(points)} of {count:,} points; result.json has all." * (len(points) < count)
@@ -122,7 +118,7 @@ def draw(ax: "Axes", curve: CurveResult, reference: CurveResult | None = None) -
             ax.plot(axis, values, marker="_" * bool(alone), label=None if number else label, **style)
     if curve.corridor_ppm is not None:
         ax.plot(axis[point], curve.mean[point], "o", color=RED, markersize=4, label="least Cpk")
-    _finish(ax, _named(curve.axis_name or "position", curve.axis_unit), _named(curve.name, curve.unit))
+    finish(ax, with_unit(curve.axis_name or "position", curve.axis_unit), with_unit(curve.name, curve.unit))
 
 
 def labels(compared: CurveComparison) -> tuple[str, str]:

@@ -8,20 +8,23 @@ from typing import Any
 
 from pceq.analysis.analyze import Analysis
 from pceq.analysis.validate import Validation
+from pceq.messages import listed
 from pceq.quality.capability import Capabilities, Capability
 from pceq.report import stack_plots
+from pceq.report.analyses import constants_in_words
 from pceq.report.document import (
     Document,
     Plot,
 )
 from pceq.report.outcomes import outcomes
 from pceq.report.tables import PICTURED, by_concern
+from pceq.study.distributions import BOUNDED
 from pceq.study.parameter import Parameter
 from pceq.study.study import Study
 from pceq.synthesis.design import Design
 from pceq.synthesis.front import Front
 
-_NAMED = 8  # names in one sentence
+_DESCRIBED = 8  # kinds of process
 
 
 def add_for_customer(made: Document, result: Any, disputed: bool) -> None:
@@ -58,15 +61,11 @@ def _stack_pictures(subject: Analysis | Design) -> list[Plot]:
     return pictures
 
 
-def _listed(names: list[str]) -> str:
-    return ", ".join(names[:_NAMED]) + f" and {len(names) - _NAMED} more" * (len(names) > _NAMED)
-
-
 def _process(parameter: Parameter) -> str:
     if not isinstance(parameter.distribution, str):
         return "as in the distribution or the measurements that were given"
     name = parameter.distribution.lower()
-    if name in ("uniform", "triangular", "beta"):
+    if name in BOUNDED:
         return f"{name} over the whole tolerance band"
     if parameter.sigma is not None:
         return f"{name}, with the σ that was stated"
@@ -81,13 +80,13 @@ def _assumptions(study: Study, subject: Any) -> list[str]:
     said = [
         f"Every toleranced parameter is {process}."
         if len(processes) == 1
-        else f"{_listed([p.name for p in varying if _process(p) == process])}: {process}."
-        for process, _ in processes.most_common(_NAMED)
+        else f"{listed([p.name for p in varying if _process(p) == process])}: {process}."
+        for process, _ in processes.most_common(_DESCRIBED)
     ]
-    said += ["The others are as the table of inputs states."] * (len(processes) > _NAMED)
+    said += ["The others are as the table of inputs states."] * (len(processes) > _DESCRIBED)
     if shifted := [p.name for p in varying if p.shift or p.shift_sigma]:
         said.append(
-            f"The process runs off centre for {_listed(shifted)}. No other shift or drift is allowed for."
+            f"The process runs off centre for {listed(shifted)}. No other shift or drift is allowed for."
         )
     elif varying:
         said.append("No process is shifted, and none drifts over time.")
@@ -99,11 +98,8 @@ def _assumptions(study: Study, subject: Any) -> list[str]:
         else "Parameters vary independently, and parts are assembled at random, with no selection or rework."
     )
     if study.conditions:
-        said.append(f"The same parts must work under each condition: {_listed(list(study.conditions))}.")
-    by_condition = {name for values in study.conditions.values() for name in values}
-    constants = [p.name for p in study.parameters if not p.law.std and p.zone is None]
-    if held := [name for name in constants if name not in by_condition]:
-        said.append(f"Held constant: {_listed(held)}.")
+        said.append(f"The same parts must work under each condition: {listed(list(study.conditions))}.")
+    said += constants_in_words(study)
     if isinstance(subject, Analysis | Design):
         said += _method(subject)
     return [*said, "The figures are those of the model. What the model leaves out is not in them."]

@@ -154,10 +154,8 @@ def of_front(result: Front, check: Validation | None) -> Document:
     made = Document(
         "cost against quality", [f"No design is chosen: {result.reason}"], "bad" if goal else "plain"
     )
-    objectives, label = (
-        [objective.name for objective in result.study.objectives],
-        plots.MEASURES[result.measure],
-    )
+    objectives = [objective.name for objective in result.study.objectives]
+    label = plots.MEASURES[result.measure]
     if chosen:
         made.verdict = _verdict("The chosen design", chosen, result.today)
         made.verdict[:0] = [f"The goal is {result.reason}"] if result.reason else []

@@ -66,7 +66,7 @@ def outcomes(subject: Analysis | Design, disputed: bool) -> Table | None:
 
 
 def _outcome(subject: Analysis | Design, interval: Iterable[float], level: float) -> Outcome:
-    trusted = subject._figures.error is not None and not getattr(subject, "failed_runs", ())
+    trusted = subject._figures.checked and not getattr(subject, "failed_runs", ())
     low, high = interval
     if high < level:
         return Outcome.FAIL

@@ -27,13 +27,13 @@ def new_axes() -> "Axes":
     return Figure(figsize=(6.4, 3.9), layout="constrained").add_subplot()
 
 
-def _text(text: str, most: int = 40) -> str:
+def literal(text: str, most: int = 40) -> str:
     """A user's text, with no mathtext and no length that would crowd the plot out."""
     return printable(text if len(text) <= most else text[: most - 1] + "…").replace("$", r"\$")
 
 
-def _finish(ax: "Axes", x: str, y: str, *, legend: bool = True) -> None:
-    ax.set(xlabel=_text(x, 70), ylabel=_text(y, 50))
+def finish(ax: "Axes", x: str, y: str, *, legend: bool = True) -> None:
+    ax.set(xlabel=literal(x, 70), ylabel=literal(y, 50))
     ax.spines[["top", "right"]].set_visible(False)
     if legend and ax.get_legend_handles_labels()[0]:
         ax.legend(frameon=False, fontsize="small", loc="lower left", bbox_to_anchor=(0, 1), ncols=4)
@@ -70,7 +70,7 @@ def histogram(
     ax.set_yticks([])
     ax.locator_params(axis="x", nbins=6)
     ax.ticklabel_format(axis="x", useOffset=False)
-    _finish(ax, name, "density")
+    finish(ax, name, "density")
 
 
 def distribution(ax: "Axes", kpc: KPCResult, reference: KPCResult | None = None) -> None:
@@ -89,10 +89,10 @@ def bars(ax: "Axes", values: Mapping[str, float], label: str, muted: Sequence[bo
         range(len(values)), list(values.values()), color=[GREY if off else BLUE for off in muted] or BLUE
     )
     ax.bar_label(drawn, fmt="{:.4g}", padding=3, fontsize="small")
-    ax.set_yticks(range(len(values)), [_text(name, 32) for name in values])
+    ax.set_yticks(range(len(values)), [literal(name, 32) for name in values])
     ax.invert_yaxis()
     ax.margins(x=0.14)
-    _finish(ax, label, "")
+    finish(ax, label, "")
 
 
 def contributors(ax: "Axes", kpc: KPCResult) -> None:
@@ -115,10 +115,10 @@ def contributors(ax: "Axes", kpc: KPCResult) -> None:
         padding=3,
         fontsize="small",
     )
-    ax.set_yticks(rows, [_text(name, 28) for name in names])
+    ax.set_yticks(rows, [literal(name, 28) for name in names])
     ax.set_ylim(max(len(names), 4) - 0.4, -0.6)
     ax.margins(x=0.16)
-    _finish(ax, f"% of the variance of {kpc.name[:24]} (↑ raises it, ↓ lowers it)", "")
+    finish(ax, f"% of the variance of {kpc.name[:24]} (↑ raises it, ↓ lowers it)", "")
 
 
 def front_axes(designs: Sequence[Design], objectives: Sequence[str]) -> Sequence[str | None]:
@@ -160,7 +160,7 @@ def front(
     if axes[1] is None and designs[0].measure == "joint_yield":
         _yield_scale(ax)
     ax.grid(alpha=0.25)
-    _finish(
+    finish(
         ax, *(measure if name is None else with_unit(name or "cost", units.get(name, "")) for name in axes)
     )
 
@@ -179,4 +179,4 @@ def _yield_scale(ax: "Axes") -> None:
 def trials(ax: "Axes", names: Sequence[str], feasible: Array, best: Array) -> None:
     ax.plot(*feasible.T, "o", markersize=3, color=BLUE, alpha=0.5, label="feasible", rasterized=True)
     ax.plot(*best.T, "o", color=ORANGE, label="non-dominated")
-    _finish(ax, *names)
+    finish(ax, *names)

@@ -8,8 +8,8 @@ from scipy.special import ndtri
 from pceq.arrays import Array
 from pceq.quality.capability import Capability
 from pceq.quality.control import ControlChart
-from pceq.report.document import index, printable, shown
-from pceq.report.plots import BLUE, GREY, ORANGE, RED
+from pceq.report.document import index, shown
+from pceq.report.plots import BLUE, GREY, ORANGE, RED, literal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -49,10 +49,6 @@ def _title(ax: "Axes", text: str) -> None:
     ax.set_title(text, loc="left", fontsize="medium", fontweight="bold")
 
 
-def _short(label: str) -> str:
-    return printable(label[:14]).replace("$", r"\$")
-
-
 def _control_chart(ax: "Axes", chart: ControlChart, single: bool) -> None:
     x = np.arange(len(chart.points)) + 1 + (chart.name == "MR")
     ax.plot(x, chart.points, "o-" if len(x) <= 200 else "-", color=BLUE, markersize=3, linewidth=0.8)
@@ -76,7 +72,7 @@ def _control_chart(ax: "Axes", chart: ControlChart, single: bool) -> None:
     for k in sorted(out, key=lambda k: -abs(chart.points[k] - chart.centre[k]))[:_NAMED]:
         spot = float(x[k]), float(chart.points[k])
         ax.annotate(
-            _short(chart.labels[k]),
+            literal(chart.labels[k], 14),
             spot,
             (4, 3 if chart.points[k] > chart.centre[k] else -9),
             textcoords="offset points",

@@ -7,7 +7,7 @@ import numpy as np
 from pceq.analysis.kpc_result import KPCResult
 from pceq.models.linear import Linear
 from pceq.report.document import beside, shown, with_unit
-from pceq.report.plots import BLUE, GREY, ORANGE, RED, _finish, _text
+from pceq.report.plots import BLUE, GREY, ORANGE, RED, finish, literal
 from pceq.report.tables import tolerance_text
 from pceq.study.study import Study
 
@@ -41,7 +41,7 @@ def links_of(study: Study, kpc: KPCResult) -> list[Link]:
         if abs(factor := factors.get(p.name, 0.0)) > _CLOSES:
             times = "" if abs(abs(factor) - 1) < 1e-6 else f"{abs(factor):.4g} × "
             size = f"{p.nominal:.10g} {tolerance_text(p) if p.half_width else ''} {p.unit}".split()
-            label = f"{times}{_text(p.name, 22)}  {_text(' '.join(size))}"
+            label = f"{times}{literal(p.name, 22)}  {literal(' '.join(size))}"
             links.append(Link(label, factor * p.nominal, factor, abs(factor) * p.half_width))
     reach = sum(abs(link.length) for link in links)
     if len(links) < 2 or not reach or abs(sum(link.length for link in links) - nominal) > _CLOSES * reach:
@@ -71,13 +71,13 @@ def loop(ax: "Axes", kpc: KPCResult, links: list[Link]) -> None:
     ax.vlines(0, 0, last, color=GREY, linewidth=0.7, linestyle=":")
     for colour, label in ((BLUE, "adds"), (ORANGE, "subtracts"), (RED, "closes the loop")):
         ax.plot([], [], color=colour, linewidth=2, label=label)
-    closing = f"{_text(kpc.name, 22)}  {round(ends[-1], 10) + 0.0:.8g} {_text(kpc._kpc.unit)}".rstrip()
+    closing = f"{literal(kpc.name, 22)}  {round(ends[-1], 10) + 0.0:.8g} {literal(kpc._kpc.unit)}".rstrip()
     ax.set_yticks(range(last + 1), [*(link.label for link in links), closing], fontsize="small")
     ax.get_yticklabels()[-1].set(color=RED, fontweight="bold")
     ax.set(xlim=(ends.min() - 0.04 * width, ends.max() + 0.04 * width), ylim=(last + 0.6, -0.6))
     ax.tick_params(axis="y", length=0)
     ax.spines["left"].set_visible(False)
-    _finish(ax, with_unit("position along the stack", kpc._kpc.unit), "", legend=False)
+    finish(ax, with_unit("position along the stack", kpc._kpc.unit), "", legend=False)
     ax.figure.legend(frameon=False, fontsize="small", loc="outside upper right", ncols=3)
 
 
@@ -113,4 +113,4 @@ def ranges(ax: "Axes", kpc: KPCResult) -> None:
     ax.set_ylim(len(bars) - 0.5, -0.7)
     ax.locator_params(axis="x", nbins=6)
     ax.ticklabel_format(axis="x", useOffset=False)
-    _finish(ax, with_unit(kpc.name, kpc._kpc.unit), "")
+    finish(ax, with_unit(kpc.name, kpc._kpc.unit), "")

@@ -9,6 +9,7 @@ import numpy as np
 
 from pceq.arrays import Array
 from pceq.errors import InputError
+from pceq.messages import listed
 from pceq.models.base import Evaluation, Model, PointModel, describe
 from pceq.models.curves import flatten, length_fault
 
@@ -128,8 +129,7 @@ def screen(done: Evaluation, *, missing: bool = False) -> Evaluation:
 
 def show(point: Mapping[str, float]) -> str:
     """A point, for a message."""
-    shown = [f"{name} = {value:.10g}" for name, value in point.items()]
-    return ", ".join(shown[:30]) + (f", and {len(shown) - 30} more" if len(shown) > 30 else "")
+    return listed((f"{name} = {value:.10g}" for name, value in point.items()), 30)
 
 
 def _not_finite(name: str, value: float) -> str:

@@ -9,6 +9,7 @@ from pceq.arrays import Array
 from pceq.chaos import nataf
 from pceq.chaos.marginals import NORMAL, Marginal
 from pceq.errors import InputError
+from pceq.messages import listed
 from pceq.models.base import Auxiliary
 from pceq.study.parameter import Parameter
 
@@ -71,7 +72,7 @@ class Inputs:
         try:
             self._root = nataf.square_root(scores) if pairs else scores
         except ValueError as error:
-            culprits = ", ".join(self.varying[i] for i in self._linked[np.abs(error.args[0]) > 0.05][:10])
+            culprits = listed(self.varying[i] for i in self._linked[np.abs(error.args[0]) > 0.05])
             raise InputError(
                 f"correlations: those between {culprits} are impossible together (the matrix is not positive "
                 "semi-definite); weaken them, or state the pairs that are left at 0"
@@ -83,6 +84,12 @@ class Inputs:
     @property
     def independent(self) -> bool:
         return not len(self._linked)
+
+    def by_contributor(self, table: Array) -> dict[str, Array]:
+        """A (..., d) table by variable, summed over the variables of each contributor."""
+        sums = np.zeros((len(self.contributors), *table.shape[:-1]))
+        np.add.at(sums, self.owners, table.T)
+        return dict(zip(self.contributors, sums, strict=True))
 
     def changed(self, mean: Array, std: Array, marginals: list[Marginal] | None = None) -> "Inputs":
         """A copy with other means and spreads, and perhaps shapes."""

@@ -200,10 +200,8 @@ class Parameter:
                 raise InputError(f"{place}: a {name} value fills its band; give only tol or sigma, and no cp")
             marginal = distributions.bounded(name, shape)
             self._band(widest if self.sigma is None else self.sigma / marginal.std)
-            offset, std = (
-                self.half_width * marginal.mean * (not marginal.symmetric),
-                self.half_width * marginal.std,
-            )
+            offset = self.half_width * marginal.mean * (not marginal.symmetric)
+            std = self.half_width * marginal.std
             shift = self._shifted(std)
         else:
             self._band(widest if self.sigma is None else 3 * self.cp * self.sigma)

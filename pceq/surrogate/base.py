@@ -105,14 +105,21 @@ class Surrogate:
                 values[:, here] = part(x, False)[:, there]
         return self.quantities.column(column, values)
 
+    @cached_property
+    def steps(self) -> Array:
+        """(expanded,): for differencing an expression; small beside each σ, and clear of round-off."""
+        polynomial = self.expansion.polynomial
+        return 1e-5 * polynomial.std + 1e-11 * np.abs(polynomial.mean) + 1e-300
+
     def gradient(self, x: Array, column: Array) -> Array:
         """(n, d): at each point, the gradient of the column that `column` (n,) names for it."""
         if self.is_linear:
             return self.matrix[column]
         polynomial = self.expansion.polynomial
-        steps = 1e-5 * polynomial.std + 1e-11 * np.abs(polynomial.mean) + 1e-300
         composed = np.isin(column, list(self.quantities.composed)).any()
-        weights = self.quantities.partials(self.expanded(x, False) if composed else x[:, :0], column, steps)
+        weights = self.quantities.partials(
+            self.expanded(x, False) if composed else x[:, :0], column, self.steps
+        )
         gradient = np.zeros(x.shape)
         if (own := weights * ~self.replaced).any():
             gradient = polynomial.gradient(self._standardised(x), own) / self.expansion.scale

@@ -1,12 +1,12 @@
 """The runs that are not nodes of a grid: what each was for, and for which designs it can speak."""
 
 from copy import copy
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
 
-from pceq.arrays import Array
+from pceq.arrays import Array, Records
 from pceq.study.inputs import Inputs
 from pceq.surrogate.base import Surrogate
 from pceq.surrogate.job import FailedRun, Job, failure_error
@@ -30,7 +30,7 @@ class Kind(IntEnum):
 
 
 @dataclass(frozen=True)
-class Points:
+class Points(Records):
     """One row each: the physical variables, their normal scores, and the index of the inputs of those."""
 
     x: Array
@@ -40,15 +40,6 @@ class Points:
     #: The response and the limit (+1 for the upper) that it is at; for a step, the quantity.
     column: Array
     sign: Array
-
-    def __len__(self) -> int:
-        return len(self.x)
-
-    def __getitem__(self, rows: Array | slice) -> "Points":
-        return Points(*(getattr(self, field.name)[rows] for field in fields(self)))
-
-    def __add__(self, other: "Points") -> "Points":
-        return Points(*(np.concatenate([getattr(p, f.name) for p in (self, other)]) for f in fields(self)))
 
 
 class Checks:
@@ -163,9 +154,7 @@ class Checks:
 
 
 def noise_probe(job: Job, checks: Checks, surrogate: Surrogate) -> Array:
-    """(columns,): the model's own scatter, from second differences over very short steps. It takes
-    10 runs.
-    """
+    """(columns,): the model's own scatter, from second differences over very short steps, in 10 runs."""
     middles = np.flatnonzero(checks.points.kind == Kind.TYPICAL)[-5:]
     start, rng = len(checks), job.rng("noise")
     for row in middles:

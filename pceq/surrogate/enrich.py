@@ -46,38 +46,33 @@ class Planner:
 
     def wide(self, inputs: Inputs, count: int) -> None:
         """Mirrored corners at right angles: between them they go far in every direction."""
-        rng, pairs, varying = self._rng[Kind.WIDE], (count + 1) // 2, np.flatnonzero(inputs.std > 0)
-        size = max(len(varying), 1)
-        order = 1 << (min(size, 64) - 1).bit_length()
-        signs = hadamard(order)[rng.permutation(order)][:, rng.permutation(size) % order] * rng.choice(
-            [-1, 1], size
-        )
-        if size > order:  # variables that share a column would always move together
-            signs = rng.choice([-1, 1], (pairs, size))
-        score = max(self._thresholds.wide_score, self._thresholds.least_wide_radius / np.sqrt(size))
-        rows = np.vstack(
-            [
-                score * signs,
-                self._thresholds.least_wide_radius * np.eye(min(size, 4), size)[: size * (size > 1)],
-            ]
-        )
-        if len(self._checks.speaking_for(inputs, Kind.WIDE, 0)) or len(rows) < pairs:
+        rng, pairs, size = self._rng[Kind.WIDE], (count + 1) // 2, int((inputs.std > 0).sum()) or 1
+        rows, score = self._corners(size, pairs)
+        known = len(self._checks.speaking_for(inputs, Kind.WIDE, 0)) > 0
+        if known or len(rows) < pairs:
             # The same few corners again would teach nothing, so later ones are turned and drawn in.
             more = rng.standard_normal((pairs, size))
-            more *= (
-                rng.uniform(0.6, 1, (pairs, 1))
-                * score
-                * np.sqrt(size)
-                / np.linalg.norm(more, axis=1, keepdims=True)
-            )
-            known = len(self._checks.speaking_for(inputs, Kind.WIDE, 0)) > 0
+            lengths = rng.uniform(0.6, 1, (pairs, 1)) * score * np.sqrt(size)
+            more *= lengths / np.linalg.norm(more, axis=1, keepdims=True)
             rows = np.vstack([rows[: len(rows) * (not known)], np.clip(more, -1.3 * score, 1.3 * score)])
-        points = np.zeros((2 * pairs, self._dimensions))
-        points[0::2, varying], points[1::2, varying] = (
-            rows[:pairs, : len(varying)],
-            -rows[:pairs, : len(varying)],
-        )
-        self._checks.plan(inputs, points, Kind.WIDE)
+        self._checks.plan(inputs, _mirrored(inputs, rows[:pairs]), Kind.WIDE)
+
+    def around(self, inputs: Inputs) -> None:
+        """The corners at which the model has to run: as far out as a failed one is tried again."""
+        pairs, size = self._thresholds.wide_checks // 2, int((inputs.std > 0).sum()) or 1
+        rows = self._thresholds.wide_retreat * self._corners(size, pairs)[0][:pairs]
+        self._checks.plan(inputs, _mirrored(inputs, rows), Kind.NODE)
+
+    def _corners(self, size: int, pairs: int) -> tuple[Array, float]:
+        """Rows of scores, one for each pair of corners and of axes' ends; and a corner's score."""
+        rng, radius = self._rng[Kind.WIDE], self._thresholds.least_wide_radius
+        order = 1 << (min(size, 64) - 1).bit_length()
+        signs = hadamard(order)[rng.permutation(order)][:, rng.permutation(size) % order]
+        signs = signs * rng.choice([-1, 1], size)
+        if size > order:  # variables that share a column would always move together
+            signs = rng.choice([-1, 1], (pairs, size))
+        score = max(self._thresholds.wide_score, radius / np.sqrt(size))
+        return np.vstack([score * signs, radius * np.eye(min(size, 4), size)[: size * (size > 1)]]), score
 
     def on_limit(self, verification: Verification, limit: Limit, count: int) -> None:
         """Likely places on a limit: first those of ways to fail that no run has tried, and then far apart."""
@@ -144,9 +139,7 @@ class Planner:
         self.on_limits(verification, 0)
 
     def enriching(self, verification: Verification, aspects: list[str], count: int) -> None:
-        """A batch of about `count` for the aspects that fail. It is also a check of the surrogate
-        as it is.
-        """
+        """A batch of about `count` for the aspects that fail. It also checks the surrogate as it is."""
         site, share = verification.site, max(count // len(aspects), 2)
         fresh = self._thresholds.fresh_checks if site.thorough else 2
         self.typical(site.inputs, max(share * ("moments" in aspects), fresh))
@@ -158,6 +151,14 @@ class Planner:
             self.beside_steps(verification, max(share, self._thresholds.step_checks))
         if verification.tails is not None:
             self.on_limits(verification, share if "rates" in aspects else 0)
+
+
+def _mirrored(inputs: Inputs, rows: Array) -> Array:
+    """Each row of scores and its opposite, in the variables that vary."""
+    varying, points = np.flatnonzero(inputs.std > 0), np.zeros((2 * len(rows), len(inputs)))
+    points[0::2, varying] = rows[:, : len(varying)]
+    points[1::2, varying] = -rows[:, : len(varying)]
+    return points
 
 
 def _far_apart(candidates: Array, known: Array, count: int) -> list[int]:

@@ -165,11 +165,9 @@ class Fit:
 
     def pursued(self, verification: Verification) -> list[str]:
         """The aspects that fail, less those that the budget could not settle at the usual rate."""
-        evidence, thresholds, added = (
-            verification.evidence,
-            self.thresholds,
-            self.job.spent - self._first_runs,
-        )
+        evidence = verification.evidence
+        thresholds = self.thresholds
+        added = self.job.spent - self._first_runs
         failing = [
             a for a in evidence.failing if a in ("rates", "surprise") or not verification.site.rates_only
         ]

@@ -15,6 +15,7 @@ from pceq.chaos.polynomial import Polynomial
 from pceq.chaos.sampling import stream
 from pceq.errors import InputError, ModelError, suggest
 from pceq.models.base import Evaluation
+from pceq.runs.outcome import show
 from pceq.runs.runner import Progress, Runner, RunOptions
 from pceq.study.inputs import Inputs
 from pceq.study.numbers import whole
@@ -33,9 +34,7 @@ class FailedRun:
     reason: str
 
     def __str__(self) -> str:
-        shown = [f"{name} = {value:.10g}" for name, value in self.point.items()]
-        more = f", and {len(shown) - 30} more" if len(shown) > 30 else ""
-        return f"at {', '.join(shown[:30])}{more}: {self.reason}"
+        return f"at {show(self.point)}: {self.reason}"
 
 
 class Job:

@@ -40,10 +40,6 @@ class Rebased:
         basis = Basis(self._rebasing.terms, *self._recurrences)
         return Polynomial(basis, self._rebasing.coefficients(self._table(mean, std)))
 
-    def moments(self, mean: Array, std: Array) -> tuple[Array, Array]:
-        """The inputs' (population, d) means and σ to the outputs' (population, m)."""
-        return self._rebasing.moments(self._table(mean, std))
-
     def jacobians(self, mean: Array, std: Array) -> Array:
         """(2, 2, m, d): by the inputs' means and log σ, the derivatives of the means and variances."""
         step = 1e-30  # a complex step: the derivative with no cancellation

@@ -26,10 +26,8 @@ class Record:
         assert isinstance(statistics, SurrogateStatistics)
         if not np.isfinite(self.checks.distances(statistics.inputs)).any():
             return None
-        thresholds, site = (
-            replace(self.thresholds, front_allowance=1.0),
-            Site(statistics.inputs, thorough=False),
-        )
+        thresholds = replace(self.thresholds, front_allowance=1.0)
+        site = Site(statistics.inputs, thorough=False)
         given = self.checks, self.held_out, len(self.checks), self.noise, 0 * self.noise, thresholds
         found, first = Verification(site, statistics, None, *given).evidence, self.evidence
         # The limits have not moved, so what was measured on them holds, in the response's own units.

@@ -19,6 +19,8 @@ class Thresholds:
     least_rate_tolerance: float = 0.15
     #: A rate that is known to within this much is known, however small it is: 1 ppm.
     rate_floor: float = 1e-6
+    #: The part of both that the surrogate's error may take. Sampling needs the rest.
+    surrogate_share: float = 0.85
     #: Only the chosen design goes on a drawing; the rest of a front may have this many times its error.
     front_allowance: float = 2.0
 

@@ -8,7 +8,7 @@ import numpy as np
 from pceq.arrays import Array
 from pceq.deferred import ndtr, ndtri, stdtrit
 from pceq.quality.design_points import FAR
-from pceq.quality.rejects import Rejects, widened
+from pceq.quality.rejects import Rejects, normal_density, widened
 from pceq.quality.tails import Tails
 from pceq.study.inputs import Inputs
 from pceq.surrogate.checks import Checks, Kind
@@ -311,7 +311,7 @@ class Verification:
             own = [limit for limit in self.limits if limit.column == column]
             densities = np.array([crossings.density[limit.crossings].sum() for limit in own])
             # A bounded input's rate changes faster with its limit than a normal one's does.
-            normal = np.exp(-(ndtri(np.clip(rates[column], 1e-20, 1 - 1e-16)) ** 2) / 2) / np.sqrt(2 * np.pi)
+            normal = normal_density(ndtri(np.clip(rates[column], 1e-20, 1 - 1e-16)))
             gain = np.clip(densities.sum() / normal, 1, 3)
             shift[column], scatter[column] = gain * np.average(
                 [self._limit_error(x) for x in own], 0, densities
@@ -325,10 +325,8 @@ class Verification:
         moments, surprise, steps = map(self._quantities.with_worst_points, (moments, surprise, steps))
         rates, shift, scatter = self._rate_errors()
         index = -ndtri(np.clip(rates, 0, 1 - 1e-12))
-        # Sampling needs the rest of the tolerance.
-        allowed = (
-            self.site.rate_tolerance or 0.85 * thresholds.rate_tolerance
-        ) * rates + 0.85 * thresholds.rate_floor
+        tolerance = self.site.rate_tolerance or thresholds.surrogate_share * thresholds.rate_tolerance
+        allowed = tolerance * rates + thresholds.surrogate_share * thresholds.rate_floor
         room = np.minimum(index, FAR) + ndtri(np.minimum(rates + allowed, 1))
         rate_ratios = shift / room * self._quantities.limits.exist
         # A branch that has been met and not understood may be anywhere between the centre and that run.

@@ -161,9 +161,7 @@ class Best(Aim):
 
 @dataclass(frozen=True)
 class TradeOff(Aim):
-    """The least cost that is no worse than some design in quality, nor in the objectives that
-    `held` bounds.
-    """
+    """The least cost that is no worse than some design, in quality and in the objectives that are `held`."""
 
     held: Measure
     constraints: Sequence[Constraint] = ()

@@ -13,6 +13,7 @@ from scipy.special import log_ndtr, ndtr, ndtri_exp
 
 from pceq.arrays import Array
 from pceq.chaos.sampling import scores, stream
+from pceq.quality.rejects import normal_density
 from pceq.surrogate.statistics import SurrogateStatistics
 from pceq.synthesis.sensitivity import Modes, Sensitivity
 from pceq.synthesis.space import Space
@@ -81,11 +82,9 @@ class Approximation:
         self, space: Space, anchor: Array, statistics: SurrogateStatistics, needed: Array, seed: int
     ) -> None:
         self.space, self.anchor, self.statistics = space, anchor, statistics
-        self._sensitivity, self._needed, self._seed = (
-            Sensitivity(space, anchor, statistics, seed),
-            needed,
-            seed,
-        )
+        self._sensitivity = Sensitivity(space, anchor, statistics, seed)
+        self._needed = needed
+        self._seed = seed
         self._curved = space.moves and not statistics.surrogate.is_linear
 
     def _split(self, design: Array) -> tuple[Array, Array]:
@@ -124,11 +123,9 @@ class Approximation:
     def moments(self, design: Array) -> tuple[Array, Array, Callable[[Array, Array], Array]]:
         """The columns' means and σ; and from (j, m) weights on each, the gradients of their sums."""
         by_mean, by_log_std, power, spread, curvature = self._moment_parts
-        (change, move), (mean, std), count = (
-            self._split(design),
-            self.statistics.moments,
-            self.space.tolerances,
-        )
+        change, move = self._split(design)
+        mean, std = self.statistics.moments
+        count = self.space.tolerances
         logs, pullback = spread(change)
         powers = np.unique(power)
         growth, member = np.exp(np.outer(change, powers)), power[:, None] == powers
@@ -137,10 +134,8 @@ class Approximation:
             + ((by_mean[:, :count] @ ((growth - 1) / powers)) * member).sum(axis=1)
             + by_mean[:, count:] @ move
         )
-        logs, slopes = (
-            logs + by_log_std[:, count:] @ move,
-            np.vstack([by_mean[:, count:], by_log_std[:, count:]]),
-        )
+        logs = logs + by_log_std[:, count:] @ move
+        slopes = np.vstack([by_mean[:, count:], by_log_std[:, count:]])
         if curvature:
             rest, more = curvature(move)
             mean, logs, slopes = mean + rest[: len(mean)], logs + rest[len(mean) :], slopes + more
@@ -216,7 +211,7 @@ class RejectModel:
         parts = np.exp(logs - top[self._group])
         sums = np.maximum(np.bincount(self._group, parts, self._count), 1)
         total = top + np.log(sums)
-        knee, density = ndtr(-_KNEE), np.exp(-(_KNEE**2) / 2) / np.sqrt(2 * np.pi)
+        knee, density = ndtr(-_KNEE), normal_density(_KNEE)
         beyond = _KNEE - (np.exp(np.minimum(total, 50)) - knee) / density
         joined = np.where(total > np.log(knee), beyond, -ndtri_exp(np.minimum(total, np.log(knee))))
         weights = parts / sums[self._group] * slopes / _log_rate(joined)[1][self._group]

@@ -42,18 +42,14 @@ class Archive:
     def __init__(
         self, search: Search, leading: Measure, evolution: Evolution, trading: bool, ran: Array, failed: Array
     ) -> None:
-        self.search, self._leading, self._trading, self._ran, self._failed = (
-            search,
-            leading,
-            trading,
-            ran,
-            failed,
-        )
+        self.search = search
+        self._leading = leading
+        self._trading = trading
+        self._ran = ran
+        self._failed = failed
         space, size = search.space, evolution.population
-        self.designs, self.moments = (
-            np.zeros((0, len(space))),
-            np.zeros((2, 0, search.surrogate.quantities.count)),
-        )
+        self.designs = np.zeros((0, len(space)))
+        self.moments = np.zeros((2, 0, search.surrogate.quantities.count))
         starts = np.reshape([*evolution.starts, space.today], (-1, len(space)))
         random = space.lower + (space.upper - space.lower) * latin(
             size, len(space), stream(search.seed, "first population")
@@ -105,11 +101,9 @@ class Archive:
         violation = np.max([np.zeros(len(mean)), *(part - 0.05 for part in broken)], axis=0)
         violation[np.isnan(self.moments).any(axis=(0, 2))] = np.inf
         order = np.lexsort((search.rough_cost(self.designs, mean, std) + mean @ search.weights, violation))
-        order, found, nominal = (
-            order[: max(np.isfinite(violation).sum(), 1)],
-            list[Array](),
-            search.space.nominal,
-        )
+        order = order[: max(np.isfinite(violation).sum(), 1)]
+        found = list[Array]()
+        nominal = search.space.nominal
         while len(order) and len(found) < count:
             found.append(self.designs[order[0]])
             order = order[np.abs(self.designs[order] - found[-1])[:, nominal].max(axis=1, initial=0) > _APART]

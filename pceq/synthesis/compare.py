@@ -13,12 +13,15 @@ from pceq.runs.runner import RunOptions
 from pceq.study.requirements import KPC
 from pceq.study.study import Study
 
-#: Each measure's score of an analysis over the KPCs that all concepts share, and whether more is better.
+#: By measure, whether more is better.
 MEASURES = {"cpk": True, "joint_yield": True, "std": False, "variation": False}
 
 
 class Ranking(Result):
-    """`ranking` names the concepts, best first, by their `scores` in the measure `by`."""
+    """`ranking` names the concepts, best first, by their `scores` in the measure `by`.
+
+    A concept that was not seen to vary may have no score. That is None, and the concept stands last.
+    """
 
     keys = (
         "ranking",
@@ -35,31 +38,32 @@ class Ranking(Result):
 
     def __init__(self, analyses: dict[str, Analysis], shared: list[str], by: str, seed: int) -> None:
         self.analyses, self.by, self.seed, self.shared = analyses, by, seed, shared
-        first = next(iter(analyses.values()))._with_curves
+        found = [analysis._with_curves for analysis in analyses.values()]
+        indexed = dict.fromkeys(name for kpcs in found for name, kpc in kpcs.items() if kpc.cpk is not None)
         #: The KPCs that the ranking rests on.
         self.ranked_on = (
-            [
-                name
-                for name in first
-                if first[name].cpk is not None and (name in shared or by == "joint_yield")
-            ]
-            if MEASURES[by]
-            else shared
+            [n for n in indexed if n in shared or by == "joint_yield"] if MEASURES[by] else shared
         )
         self.scores = dict(zip(analyses, _scores(list(analyses.values()), shared, by), strict=True))
-        self.ranking = sorted(analyses, key=self.scores.__getitem__, reverse=MEASURES[by])
+        scored = {name: score for name, score in self.scores.items() if score is not None}
+        unscored = [name for name in analyses if name not in scored]
+        self.ranking = sorted(scored, key=scored.__getitem__, reverse=MEASURES[by]) + unscored
         self.model_runs = sum(analysis.model_runs for analysis in analyses.values())
         self.reused_runs = sum(analysis.reused_runs for analysis in analyses.values())
         self.rechecked_runs = sum(analysis.rechecked_runs for analysis in analyses.values())
         self.warnings = [f"{name}: {warning}" for name, a in analyses.items() for warning in a.warnings]
+        self.warnings += [
+            f"{name}: it has no {by}, so its place in the ranking means nothing" for name in unscored
+        ]
 
 
-def _scores(analyses: list[Analysis], shared: list[str], by: str) -> list[float]:
+def _scores(analyses: list[Analysis], shared: list[str], by: str) -> list[float | None]:
     if by == "joint_yield":
-        return [analysis.joint_yield or 0.0 for analysis in analyses]
+        return [analysis.joint_yield for analysis in analyses]
     if by == "cpk":
         return [
-            min(cpk for name in shared if (cpk := a._with_curves[name].cpk) is not None) for a in analyses
+            min((cpk for name in shared if (cpk := a._with_curves[name].cpk) is not None), default=None)
+            for a in analyses
         ]
     std, mean = np.array(
         [[(kpc.std, abs(kpc.mean)) for kpc in map(a._with_curves.__getitem__, shared)] for a in analyses]

@@ -53,16 +53,12 @@ class Design(Estimated):
         causes: Sequence[str] = (),
     ) -> None:
         self._space, self.parameters, self._figures, self._measures = space, parameters, figures, measures
-        study, self.converged, self.error, self.measure = (
-            space.study,
-            converged,
-            None if figures.error is None else max(figures.error, figures.statistics.sampling_error),
-            measures[0].key,
-        )
-        self._causes, self._linear = (
-            list(causes),
-            bool(study.adapter and study.adapter.linear_in(set(space.inputs.varying))),
-        )
+        study = space.study
+        self.converged = converged
+        self.error = None if figures.error is None else max(figures.error, figures.statistics.sampling_error)
+        self.measure = measures[0].key
+        self._causes = list(causes)
+        self._linear = bool(study.adapter and study.adapter.linear_in(set(space.inputs.varying)))
         self._half_widths = np.array([parameter.half_width for parameter in parameters])
         # A graded process holds another half-width at another nominal.
         self._pricing = Pricing(parameters) if space.moves else space.pricing
@@ -80,9 +76,7 @@ class Design(Estimated):
 
     @property
     def loss(self) -> float:
-        """The Taguchi loss of the KPCs with a `loss_coefficient`, and the scrap of those with a
-        `reject_cost`.
-        """
+        """The Taguchi loss of KPCs with a `loss_coefficient`, and the scrap of those with a `reject_cost`."""
         kpcs = self._space.study.watched
         taguchi = sum(self.kpcs[kpc.name].loss or 0.0 for kpc in kpcs if kpc.loss_coefficient)
         scrap = ((column, kpc.reject_cost) for column, kpc in enumerate(kpcs) if kpc.reject_cost)

@@ -1,12 +1,12 @@
 """The one loop of a search: solve on the surrogate, verify there, enrich, and repeat."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from pceq.analysis.analyze import study_warnings
-from pceq.analysis.kpc_result import unresolved
-from pceq.analysis.measures import Figures, Measure
+from pceq.analysis.measures import Figures, Measure, scattered, unresolved
 from pceq.analysis.methods.adaptive import explain
 from pceq.analysis.methods.base import Method
 from pceq.arrays import Array
@@ -15,7 +15,7 @@ from pceq.study.inputs import Inputs
 from pceq.study.parameter import Parameter
 from pceq.surrogate.job import FailedRun, Job
 from pceq.surrogate.statistics import SurrogateStatistics
-from pceq.surrogate.verify import Evidence, Site
+from pceq.surrogate.verify import Evidence, Site, Verification
 from pceq.synthesis.aims import Aim, Cheapest
 from pceq.synthesis.basins import Evolution
 from pceq.synthesis.design import Design
@@ -49,10 +49,8 @@ class Designer:
         self.survey = Survey(job, space, method)
         self.fit = self.survey.fit
         search = Search(space, self.fit.surrogate, measures, job.seed, include_loss)
-        self.placement, self.constraints = (
-            Placement(self.survey, search, measures[0], evolution),
-            search.constraints,
-        )
+        self.placement = Placement(self.survey, search, measures[0], evolution)
+        self.constraints = search.constraints
         self._given_up: list[ModelError] = []
 
     def design(self, aim: Aim, start: Array | None = None, *, thorough: bool = True) -> Design:
@@ -76,11 +74,13 @@ class Designer:
                     if rivals and (rival := self.placement.rival(aim, start, local, box)) is not None:
                         start, solved_on, rivals = rival, None, rivals - 1
                         continue
-                    evidence = verifications[0].evidence if verifications else None
+                    evidence = self._clear_of_failures(verifications[0]) if verifications else None
                     if thorough and isinstance(aim, Cheapest):
                         return self._calibrated(aim, start, local, box, evidence)
                     return self._as_it_is(self.space.parameters(start), evidence, thorough)
             except ModelError as error:
+                if self.fit.left < self.fit.thresholds.batch:  # too few to check a safer design with
+                    raise
                 start, box = self.placement.retreat(error, start, box)
                 solved_on, failure, passed = None, error, True
                 self._given_up.append(error)
@@ -122,6 +122,18 @@ class Designer:
         except ModelError:  # find out which of them it was
             return [design for aim, start in plan[::-1] for design in self._or_none(aim, start)]
         return [self._as_it_is(space.parameters(s), e, False) for s, e in zip(starts, evidence, strict=True)]
+
+    def _clear_of_failures(self, verification: Verification) -> Evidence:
+        """A neighbour's runs speak for a design's figures, but not for whether the model runs there too."""
+        if not (len(self.survey.failed) or self.fit.checks.far_failures):
+            return verification.evidence
+        self.fit.planner.around(verification.site.inputs)
+        planned = self.fit.checks.waiting
+        return (
+            verification.evidence
+            if self.fit.run() == planned
+            else replace(verification.evidence, complete=False)
+        )
 
     def _or_none(self, aim: Aim, start: Array | None) -> list[Design]:
         try:
@@ -166,7 +178,8 @@ class Designer:
         loosened = _TIGHT_RATES * max(len(self.fit.checks) / _RUNS_AT_TIGHT, 1)
         late = self.job.spent > _RUNS_FOR_THE_REST + 4 * len(inputs) and not self.survey.settings.max_runs
         rates_only = late and not (self.placement.search.needed.any() or self.fit.cheap)
-        return Site(inputs, True, min(loosened, 0.85 * self.fit.thresholds.rate_tolerance), rates_only)
+        widest = self.fit.thresholds.surrogate_share * self.fit.thresholds.rate_tolerance
+        return Site(inputs, True, min(loosened, widest), rates_only)
 
     def _figures(
         self, parameters: list[Parameter], evidence: Evidence | None, thorough: bool = True
@@ -183,14 +196,13 @@ class Designer:
 
     def _reported(self, parameters: list[Parameter], figures: Figures, thorough: bool = True) -> Design:
         evidence, statistics, thresholds = figures.evidence, figures.statistics, self.fit.thresholds
-        passed, doubt = evidence is None or evidence.passed, ""
-        if (scatter := statistics.sampling_error) > thresholds.accuracy * thresholds.front_allowance:
-            doubt = f"sampling gives a mean and σ only to ±{scatter:.1%} of σ"
-        elif passed and thorough and not statistics.gaussian:
-            doubt = unresolved(figures, thresholds, [kpc.name for kpc in self.job.study.watched])
+        passed = evidence is None or evidence.passed
+        doubt = scattered(statistics, thresholds.accuracy * (1 if thorough else thresholds.front_allowance))
+        if not doubt and passed and thorough and not statistics.gaussian:
+            doubt = unresolved(figures, thresholds, self.job.study.watched)
         causes = explain(self.fit, evidence) if evidence else []
         if doubt:
-            causes.append(f"not converged: {doubt}; a large Monte Carlo sample of this design can settle it")
+            causes.append(f"not converged: {doubt}. A large Monte Carlo sample of this design can settle it")
         return Design(self.space, parameters, figures, self._all_measures, passed and not doubt, causes)
 
     def _as_it_is(
@@ -226,15 +238,15 @@ class Designer:
             )
         if len(survey.failed):
             warnings.append(
-                f"the model failed in {len(survey.failed)} of the runs that explored the range, so "
-                "designs near "
-                f"those were not considered; the first was {self.fit.job.failures[0]}"
+                f"the model failed in {len(survey.failed)} of the runs that explored the range, so designs "
+                f"near those were not considered; the first was {self.fit.job.failures[0]}"
             )
         if self._given_up:
             first = self._given_up[0]
             where = FailedRun(*first.failures[0]) if first.failures else first
             warnings.append(
-                f"{len(self._given_up)} design(s) were given up: the model failed near them, first {where}"
+                f"{len(self._given_up)} design(s) were given up, so a better one may have been missed: "
+                f"the model failed near them, first {where}"
             )
         doubtful = [design for design in designs if not design.converged]
         causes = (doubtful or designs)[0]._causes if designs else []

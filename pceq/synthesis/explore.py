@@ -1,5 +1,6 @@
 """A designed experiment over the nominals, to find where the good designs are."""
 
+import math
 from dataclasses import dataclass
 from typing import Unpack
 
@@ -11,6 +12,7 @@ from pceq.errors import InputError, suggest
 from pceq.result import Result
 from pceq.runs.runner import RunOptions
 from pceq.study.numbers import whole
+from pceq.study.parameter import Parameter
 from pceq.study.requirements import KPC, Constraint
 from pceq.study.study import Study
 from pceq.surrogate.job import Job, failure_error, open_job
@@ -92,7 +94,7 @@ def explore(
     plan
         "factorial" or "latin".
     levels
-        The values of each nominal, in a full factorial.
+        The values of each nominal, in a full factorial. One with `allowed_nominals` takes each of those.
     samples
         The trials of a Latin hypercube.
     seed
@@ -115,22 +117,49 @@ def explore(
         if plan not in PLANS:
             raise InputError(f"plan: unknown {plan!r}; {suggest(plan, PLANS)}")
         levels, samples = whole(levels, "levels", 2), whole(samples, "samples", 1)
-        if (count := levels ** len(columns) if plan == "factorial" else samples) > MAX_POINTS:
+        moved = [study.parameters[column] for column in columns]
+        shape = [len(parameter.allowed_nominals or ()) or levels for parameter in moved]
+        if (count := math.prod(shape) if plan == "factorial" else samples) > MAX_POINTS:
             raise InputError(
                 f"plan: {count:,} trials are more than {MAX_POINTS:,}; use fewer levels, or the latin plan"
             )
         if plan == "factorial":
-            cube = np.array(np.unravel_index(np.arange(count), (levels,) * len(columns))).T / (levels - 1)
+            steps = np.array(np.unravel_index(np.arange(count), shape)).T
+            cube = steps / np.maximum(np.array(shape) - 1, 1)
         else:
             cube = latin(count, len(columns), job.rng("explore"))
-        moved = [study.parameters[column] for column in columns]
-        low, high = np.array([parameter.nominal_range for parameter in moved]).T
-        nominals = low + (high - low) * cube
-        points = np.tile([parameter.law.mean for parameter in study.parameters], (count, 1))
-        points[:, columns] = nominals + [parameter.law.mean - parameter.nominal for parameter in moved]
+        nominals = np.column_stack([_nominals(p, shares) for p, shares in zip(moved, cube.T, strict=True)])
+        points = _means(study, columns, nominals)
         values = job.quantities.combine(job.run_physical(points, tolerate=True))
         if len(job.failures) == count:
             raise failure_error(job.failures, count)
         return Exploration(
             job, [parameter.name for parameter in moved], nominals, values[:, : len(study.responses)]
         )
+
+
+def _nominals(parameter: Parameter, shares: Array) -> Array:
+    """At these shares of its range, or of the list of its stock sizes."""
+    if sizes := parameter.allowed_nominals:
+        return np.array(sizes)[np.minimum(shares * len(sizes), len(sizes) - 1).astype(int)]
+    low, high = parameter.nominal_range or (parameter.nominal,) * 2
+    return low + (high - low) * shares
+
+
+def _means(study: Study, columns: list[int], nominals: Array) -> Array:
+    """(trials, inputs): every input of the model at its mean, where these parameters have these nominals."""
+    inputs = study.inputs
+    points = np.repeat(inputs.embed(inputs.mean[None]), len(nominals), axis=0)
+    for column, own in zip(columns, nominals.T, strict=True):
+        parameter, widening = study.parameters[column], np.zeros(len(own))
+        points[:, column] = own + (parameter.law.mean - parameter.nominal)
+        if isinstance(parameter.tol, str):  # a band such as H7 follows the nominal
+            distinct, rows = np.unique(own, return_inverse=True)
+            resized = [parameter.resized(nominal=nominal) for nominal in distinct.tolist()]
+            points[:, column] = np.array([each.law.mean for each in resized])[rows]
+            widening = np.array([each.half_width for each in resized])[rows] - parameter.half_width
+        for added in study.adapter.auxiliaries if study.adapter else ():
+            if added.owner == parameter.name:
+                move = added.mean_per_nominal * (own - parameter.nominal) + added.mean_per_tol * widening
+                points[:, inputs.names.index(added.name)] += move
+    return points

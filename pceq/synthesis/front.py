@@ -66,13 +66,11 @@ class Front(Result):
         warnings: list[str],
         checked: Sequence[Design] = (),
     ) -> None:
-        self.study, self.seed, self.measure, self.designs, self.today = (
-            job.study,
-            job.seed,
-            measure,
-            designs,
-            today,
-        )
+        self.study = job.study
+        self.seed = job.seed
+        self.measure = measure
+        self.designs = designs
+        self.today = today
         self.model_runs, self.reused_runs = job.counts
         self.rechecked_runs, self.checked = job.rechecked, list(checked)
         self.chosen = best if best and best._seems_to_meet_goal else None
@@ -152,10 +150,8 @@ def optimize(
             return Front(
                 job, measures[0].key, _pareto(study, found, False), _pick(study, found), None, warnings
             )
-        given, evolution = (
-            [_given(space, each) for each in check],
-            Evolution(population, generations if stated else None, _starts(space, starts)),
-        )
+        given = [_given(space, each) for each in check]
+        evolution = Evolution(population, generations if stated else None, _starts(space, starts))
         designer, best = Designer(job, space, measures, method, include_loss, evolution), None
         # Where nominals move, the plan needs the surrogate of the whole range; else the later one is better.
         plan = _plan(designer, count) if space.moves else None

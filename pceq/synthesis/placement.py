@@ -1,6 +1,4 @@
-"""Where the nominals go: the best basin of the whole range, and then a trust region that follows
-the design.
-"""
+"""Where the nominals go: the best basin of the whole range, then a trust region that follows the design."""
 
 import numpy as np
 
@@ -25,6 +23,11 @@ _STEERS = 0.05
 _MOST_EVOLVED = 80
 #: A gain, as a share of the cost, that is beyond the scatter of two solves in one basin.
 _OTHER_BASIN = 0.02
+#: A design this far out in its trust region may have been stopped by the region, and not by the problem.
+_EDGE = 0.7
+#: A constraint that is broken by this share of its level is kept once the level has been calibrated.
+_ALL_BUT_KEPT = 0.02
+_SPREAD = 3.0  # σ to each side, as far as a design's checks go in every variable
 #: With more random variables, a second solve on the model itself takes a minute.
 _MOST_SAMPLED = 8
 
@@ -93,7 +96,7 @@ class Placement:
         except ModelError:
             return None
         (_, old), (broken, new) = aim.merit(local, design), aim.merit(there, other)
-        return other if broken <= 0.02 and old - new > _OTHER_BASIN * aim.size(local) else None
+        return other if broken <= _ALL_BUT_KEPT and old - new > _OTHER_BASIN * aim.size(local) else None
 
     def _gap(self, one: Array, other: Array) -> float:
         return float(np.abs(one - other)[self.space.nominal].max(initial=0))
@@ -108,7 +111,7 @@ class Placement:
                 failure = error
                 continue
             violation, objective = aim.merit(local, design)
-            found.append(((max(violation - 0.02, 0), objective), design))
+            found.append(((max(violation - _ALL_BUT_KEPT, 0), objective), design))
         if failure and not found:
             raise failure
         ranked = [design for _, design in sorted(found, key=lambda pair: pair[0])]
@@ -162,13 +165,17 @@ class Placement:
         """Solve; and while the design stops where its surrogate is not known to hold, fit one there."""
         space = self.space
         for _ in range(_MOST_MOVES):
-            if self._local and (self._centre is None or self._gap(start, self._centre) > 0.7 * self._reach):
+            if self._local and (self._centre is None or self._gap(start, self._centre) > _EDGE * self._reach):
                 self._centre, before = start, self._reach
                 self._reach = min(2 * before, 2 * _TRUST) if self._scouted(start, before) else _TRUST
                 if self._reach == _TRUST:
                     self._refit(space.covering(space.inputs_at(start), _TRUST))
             origin, (start, local) = start, aim.solve(self.search, start, self.trusted(start, box))
-            if not self._local or self._centre is None or self._gap(start, self._centre) <= 0.7 * self._reach:
+            if (
+                not self._local
+                or self._centre is None
+                or self._gap(start, self._centre) <= _EDGE * self._reach
+            ):
                 break
             (broken, old), (_, new) = aim.merit(local, origin), aim.merit(local, start)
             if broken <= 0.01 and abs(old - new) <= _FLAT * aim.size(local):  # a valley with a level floor
@@ -211,10 +218,17 @@ class Placement:
         blamed = survey.blamed(error, space.inputs_at(design)) & ~space.nominal
         safer = np.where(blamed, np.maximum(design - 0.3, space.lower), design)
         if space.moves:
-            ran = survey.ran if len(survey.ran) else space.today[None]
+            # A single run within the spread of this design's assemblies does not show that all of them run.
+            mean, std = space.moments(design)
+            means = space.moments(space.with_tolerances(survey.ran, design))[0]
+            ran = survey.ran[(np.abs(means - mean) > _SPREAD * std).any(axis=1)]
+            ran = ran if len(ran) else space.today[None]
             nearest = ran[np.linalg.norm((ran - design)[:, space.nominal], axis=1).argmin()]
             survey.failed = np.vstack([survey.failed, design])
             safer = np.where(space.nominal, (design + nearest) / 2, safer)
         if np.allclose(safer, design, rtol=0, atol=1e-3):
             raise error
-        return safer, Box(box.lower, np.where(blamed, safer, box.upper))
+        # In every nominal: the edge of the failures may lie aslant, and a step aside would meet it again.
+        reach = np.where(space.nominal, self._gap(design, safer) / 2, np.inf)
+        upper = np.where(blamed, safer, space.with_tolerances(space.upper, box.upper))
+        return safer, Box(space.lower, upper).around(safer, reach)

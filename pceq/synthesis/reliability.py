@@ -116,10 +116,8 @@ class Containment:
             slopes = inputs.score_gradient(scores, self.sign[:, None] * gradient * scale)
             towards = slopes / (np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-300)
             blend = towards + step / 4 * scores / (self.ball or 1)  # damped, or it swings on a curved limit
-            previous, scores = (
-                scores,
-                self.ball * blend / (np.linalg.norm(blend, axis=1, keepdims=True) + 1e-300),
-            )
+            previous = scores
+            scores = self.ball * blend / (np.linalg.norm(blend, axis=1, keepdims=True) + 1e-300)
             if np.abs(scores - previous).max() < 1e-7:
                 break
         return inputs.standardise(scores)

@@ -1,13 +1,14 @@
 """The true moments and reject rates at one design, with their gradients by the design variables."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from pceq.arrays import Array
+from pceq.arrays import Array, Records
 from pceq.chaos.sampling import scores, stream
 from pceq.quality.lines import Crossings, roots
+from pceq.quality.rejects import normal_density
 from pceq.surrogate.pce import Rebased
 from pceq.surrogate.statistics import SurrogateStatistics
 from pceq.synthesis.space import Space
@@ -21,7 +22,7 @@ _UNREACHED, _LEAST_GAIN = 7.0, 0.5
 
 
 @dataclass(frozen=True)
-class Modes:
+class Modes(Records):
     """Ways to fail, one row each. Each is a half-space to first order, with the true rate and gradient."""
 
     response: Array
@@ -32,12 +33,6 @@ class Modes:
     #: An (n, d) point on it, and the fall in the index as the response there rises; 0 at a jump.
     point: Array
     slope: Array
-
-    def __add__(self, other: "Modes") -> "Modes":
-        return Modes(*(np.concatenate([getattr(m, f.name) for m in (self, other)]) for f in fields(self)))
-
-    def __getitem__(self, rows: Array) -> "Modes":
-        return Modes(*(getattr(self, field.name)[rows] for field in fields(self)))
 
 
 class Sensitivity:
@@ -117,7 +112,10 @@ class Sensitivity:
         rates *= statistics.rejects.total / rates.sum()
         near = (np.abs(own.index) < 8) & (rates > 0) & (rates < 1)
         density = (
-            chance * _density(own.index) * sign / np.maximum(statistics.moments[1][own.response], 1e-300)
+            chance
+            * normal_density(own.index)
+            * sign
+            / np.maximum(statistics.moments[1][own.response], 1e-300)
         )
         by_mean = density[:, None] * self.surrogate.matrix[own.response]
         by_log_std = density[:, None] * effects[own.response] * (weights @ covariances)
@@ -137,7 +135,7 @@ class Sensitivity:
     ) -> Modes:
         """From rates, and their derivatives by the inputs' means, by their log σ and by the response."""
         index = -ndtri(np.clip(rates, 1e-300, 1 - 1e-12))
-        scale = 1 / np.maximum(_density(index), 1e-300)
+        scale = 1 / np.maximum(normal_density(index), 1e-300)
         gradient = -self.space.chain(self.design, by_mean, by_log_std) * scale[:, None]
         return Modes(
             response,
@@ -190,10 +188,8 @@ class Sensitivity:
             (np.maximum(alone, 1e-3), rejects.shares * rejects.total),
         ):
             members = np.arange(mode.max(initial=-1) + 1)[:, None] == mode
-            owner, mass = (
-                crossings.response[members.argmax(axis=1)] if len(mode) else mode,
-                members @ (crossings.mass * counted),
-            )
+            owner = crossings.response[members.argmax(axis=1)] if len(mode) else mode
+            mass = members @ (crossings.mass * counted)
             share = mass / np.bincount(owner, mass, len(rates))[owner]
             pull = members * crossings.density * counted
             point = pull @ x / np.maximum(pull.sum(axis=1), 1e-300)[:, None]
@@ -218,9 +214,7 @@ class Sensitivity:
         return found[0], found[1]
 
     def _normals(self, crossings: Crossings) -> tuple[Array, Array]:
-        """(n, d) twice: each crossing's place, and how far along its line a change in each variable
-        takes it.
-        """
+        """(n, d) twice: each crossing's place, and how far along its line each variable moves it."""
         statistics, count = self.statistics, len(crossings)
         x = statistics.physical(crossings.scores)
         if not count:
@@ -244,10 +238,8 @@ class Sensitivity:
         ahead, behind = (
             statistics.physical(crossings.scores + way * 0.05 * crossings.direction) for way in (1, -1)
         )
-        tangent, steps = (
-            (ahead - behind) / 0.1,
-            0.03 * np.maximum(self.inputs.std, self.space.travel(0.01)) + 1e-300,
-        )
+        tangent = (ahead - behind) / 0.1
+        steps = 0.03 * np.maximum(self.inputs.std, self.space.travel(0.01)) + 1e-300
         limits = statistics.limits.eased(np.zeros(1))
         value = np.where(crossings.sign > 0, limits.high[response], limits.low[response])
 
@@ -266,10 +258,6 @@ class Sensitivity:
         rows = rows[heights[0] != heights[1]]
         moved[rows] = roots(excess, rows, ends[:, rows], heights[:, rows])[0]
         return -np.where(np.abs(moved) < 2e-4, 0, moved).reshape(x.shape) / steps
-
-
-def _density(index: Array) -> Array:
-    return np.exp(-(np.minimum(np.abs(index), 38) ** 2) / 2) / np.sqrt(2 * np.pi)
 
 
 def _clusters(crossings: Crossings, normals: Array) -> Array:

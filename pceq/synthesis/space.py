@@ -193,10 +193,8 @@ class Space:
 
     def values(self, designs: Array) -> tuple[Array, Array]:
         """(..., parameters) twice: every half-width and every nominal."""
-        half_widths, nominals = (
-            self._stated_widths(designs),
-            np.tile(self._today[1], (*designs.shape[:-1], 1)),
-        )
+        half_widths = self._stated_widths(designs)
+        nominals = np.tile(self._today[1], (*designs.shape[:-1], 1))
         nominals[..., self._moved] = self._middle + self._reach * designs[..., self.tolerances :]
         half_widths[..., self._relative] *= np.abs(
             nominals[..., self._relative] / self._today[1, self._relative]
@@ -205,11 +203,9 @@ class Space:
 
     def parameters(self, design: Array) -> list[Parameter]:
         """The study's parameters at one design. A value at a limit, or in a list, is exactly that."""
-        parameters, widths, nominals = (
-            self.study.parameters,
-            self._stated_widths(design),
-            self.values(design)[1],
-        )
+        parameters = self.study.parameters
+        widths = self._stated_widths(design)
+        nominals = self.values(design)[1]
         tolerances: dict[int, float | str] = {}
         for tol in self.sized:
             tolerances |= {column: tol.stated(column, widths[column]) for column in tol.members}
@@ -296,10 +292,8 @@ class Space:
         std = np.where(wide, (widths + inputs.std) / np.sqrt(3), np.hypot(inputs.std, widths / 2))
         marginals = [UNIFORM if w else m for w, m in zip(wide, inputs.marginals, strict=True)]
         # An input that does not vary here still needs a scale, for its slope to be found.
-        still, least = (
-            std == 0,
-            np.where(self.inputs.std > 0, self.inputs.std, 1e-6 * (1 + np.abs(inputs.mean))),
-        )
+        still = std == 0
+        least = np.where(self.inputs.std > 0, self.inputs.std, 1e-6 * (1 + np.abs(inputs.mean)))
         marginals = [NORMAL if s else m for s, m in zip(still, marginals, strict=True)]
         return inputs.changed(inputs.mean - constant / 4, np.where(still, least, std), marginals)
 
@@ -321,8 +315,7 @@ def _is_relative(parameter: Parameter) -> bool:
     percentages = [isinstance(tol, str) and "%" in tol for tol in stated]
     if any(percentages) and not (all(percentages) and parameter.nominal):
         raise InputError(
-            f"parameters.{parameter.name}: a percentage can follow a moving nominal only if the "
-            "stated nominal is "
-            "not 0 and every process is a percentage; mend that, or fix the nominal"
+            f"parameters.{parameter.name}: a percentage can follow a moving nominal only if the stated "
+            "nominal is not 0 and every process is a percentage; mend that, or fix the nominal"
         )
     return any(percentages)

@@ -76,9 +76,7 @@ class Tolerance:
         return values
 
     def stated(self, column: int, half_width: float) -> float | str:
-        """What goes on the drawing: exactly a limit or a listed value if it is at one, or a
-        process's grade.
-        """
+        """For the drawing: exactly a limit or a listed value if it is at one, or a process's grade."""
         marks = self._edges if self.drawn is None else np.concatenate([self.drawn, self._edges])
         gaps = np.abs(marks / half_width - 1)
         if gaps.min() < 1e-11 or (len(self._edges) > 2 and gaps.min() < 1.1 * _INSIDE):

@@ -61,3 +61,26 @@ def test_it_works_after_a_pickle():
         pickle.dumps(analyze(Study(pceq.models.Expression({"y": "a * b"}), PAIR, [KPC("y")])))
     )
     assert first.what_if({"a": 0.2}).kpcs["y"].std == pytest.approx(product_std(0.2, 0.6))
+
+
+def product(*functions):
+    parts = [pceq.Parameter(name, 2, tol=0.3) for name in "ab"]
+    return pceq.Study(*functions, parts, [pceq.KPC("y")])
+
+
+def test_a_regression_holds_at_tighter_tolerances_while_its_error_is_within_its_accuracy():
+    study = product(lambda a, b: a * b + 0.1 * (a - 2) ** 3)
+    analysis = pceq.analyze(study, method=pceq.Regression(2, runs=20))
+    near, tight = (analysis.what_if({"a": tol, "b": tol}) for tol in (0.18, 0.01))
+    assert analysis.converged and near.converged
+    assert near.kpcs["y"].std == pytest.approx(0.06 * 8**0.5, rel=0.005)
+    assert not tight.converged and "may be out by" in tight.warnings[0]
+
+
+def test_a_searched_worst_case_is_searched_again():
+    changed = {"a": 0.1}
+    cheap = product(pceq.models.Expression({"y": "a * b"}))
+    other = pceq.analyze(cheap, method=pceq.WorstCase()).what_if(changed)
+    assert other.kpcs["y"].worst_case == pytest.approx((1.9 * 1.7, 2.1 * 2.3))
+    with pytest.raises(pceq.InputError, match="run=True"):
+        pceq.analyze(product(lambda a, b: a * b), method=pceq.WorstCase()).what_if(changed)

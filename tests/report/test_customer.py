@@ -150,3 +150,22 @@ def test_plots_find_a_font_for_a_name(name):
         warnings.simplefilter("error")  # a missing glyph is a warning
         ax.figure.savefig(BytesIO())
     assert len(ax.get_yticklabels()[1].get_fontfamily()) == 2
+
+
+def test_a_kpc_does_not_pass_while_its_checks_are_incomplete(tmp_path):
+    parts = [pceq.Parameter(name, 2, tol=0.1) for name in "ab"]
+    study = pceq.Study(lambda a, b: a * b, parts, [pceq.KPC("y", lsl=3, usl=5)], pceq.Goal(min_cpk=1.33))
+    analysis = pceq.analyze(study, method=pceq.Adaptive(max_runs=20))
+    page = pceq.write_report(analysis, tmp_path).read_text("utf-8")
+    assert analysis.meets_goal is False
+    assert ">not confirmed</td>" in page and ">pass</td>" not in page
+
+
+def test_a_zone_is_not_called_constant():
+    top = {"type": "plane", "at": [0, 0, 0], "normal": [0, 0, 1], "along": [1, 0, 0], "size": [100, 60]}
+    model = pceq.models.Assembly(
+        {"base": {"top": top | {"profile": "seat"}}}, outputs={"z": {"point": "base.top"}}
+    )
+    parameters = [pceq.Parameter("seat", zone=0.2), pceq.Parameter("shim", 1)]
+    study = pceq.Study(model, parameters, [pceq.KPC("height", expression="z + shim")])
+    assert "Held constant: shim." in repr(pceq.analyze(study))

@@ -70,3 +70,44 @@ def test_a_front_with_an_objective_and_no_cost_is_polished():
     for design in designs:
         least = max(9 + design.quality * (0.3 + 0.3 * np.sqrt(2)), 10)
         assert design.nominals["hole"] == pytest.approx(least, abs=1e-4)
+
+
+@pytest.mark.parametrize("plan", ["factorial", "latin"])
+def test_only_stock_sizes_are_tried(plan):
+    sheet = pceq.Parameter("sheet", 1.2, allowed_nominals=[1, 1.2, 3])
+    study = pceq.Study(lambda sheet: 2 * sheet, [sheet], [pceq.KPC("wall", lsl=0)])
+    trials = pceq.explore(study, plan=plan, samples=12).feasible
+    assert {trial.outputs["wall"] for trial in trials} == {2, 2.4, 6}
+
+
+def test_a_fit_follows_the_nominal_of_each_trial():
+    bore = pceq.Parameter("bore", 10, tol="H7", nominal_range=(10, 200))
+    study = pceq.Study(lambda bore: bore, [bore], [pceq.KPC("size", lsl=0)])
+    sizes = [trial.outputs["size"] for trial in pceq.explore(study, levels=2).feasible]
+    assert sizes == pytest.approx([10 + 0.015 / 2, 200 + 0.046 / 2], abs=1e-9)  # IT7, from ISO 286
+
+
+def test_an_assembly_is_explored_with_every_feature_in_its_place():
+    face = {"type": "plane", "normal": [0, 0, 1], "along": [1, 0, 0], "size": [100, 60]}
+    features = {
+        "seat": face | {"at": [0, 0, 0], "profile": "flat"},
+        "top": face | {"at": [0, 0, 40], "distance": {"size": "height", "from": "seat"}},
+    }
+    model = pceq.models.Assembly({"block": features}, outputs={"lift": {"point": "block.top"}})
+    parameters = [
+        pceq.Parameter("flat", zone=0.2),
+        pceq.Parameter("height", 40, tol=0.1, nominal_range=(39, 41)),
+    ]
+    trials = pceq.explore(pceq.Study(model, parameters, [pceq.KPC("lift", lsl=-0.5)]), levels=3).feasible
+    assert [trial.outputs["lift"] for trial in trials] == pytest.approx([0, 1], abs=1e-9)
+
+
+@pytest.mark.parametrize("options", [{"by": "cpk"}, {"by": "joint_yield", "method": pceq.SparseGrid(1)}])
+def test_a_concept_with_no_score_is_given_none_and_stands_last(options, tmp_path):
+    rest = [pceq.Parameter("a", 2, sigma=0.1)], [pceq.KPC("y", lsl=0, usl=2.3)]
+    studies = {"stuck": pceq.Study(lambda a: 1.0, *rest), "plain": pceq.Study(lambda a: a, *rest)}
+    result = pceq.compare(studies, **options)
+    assert (result.ranking, result.ranked_on, result.scores["stuck"]) == (["plain", "stuck"], ["y"], None)
+    assert result.scores["plain"] == pytest.approx(1 if options["by"] == "cpk" else 0.99865, abs=1e-4)
+    assert "its place in the ranking means nothing" in pceq.write_report(result, tmp_path).read_text("utf-8")
+    assert "cannot be ranked" in repr(pceq.compare([studies["stuck"]] * 2, **options))

@@ -48,6 +48,11 @@ SIZES = {"E1": "Size", "F1": "Load", "E2": 1, "F2": 10, "E3": 5, "F3": 20, "E4":
         ('SUMIF(E2:E4,"<"&A1,F2)', 30),
         ("A1*E2:E4", 30),
         ("SUM(F2:INDEX(F2:F4,A3))", 30),
+        ("INDEX(F2:F4,2-A3)", 20),  # row 0 is the whole column, and row 3 is in line with the formula
+        ("INDEX(E2:F4,2-A3,2)", 20),
+        ("INDEX(F2:F4,A2)", 40),
+        ("IFERROR(INDEX(E4:F4,2-A3),-1)", -1),
+        ("SUM(INDEX(F2:F4,2-A3))", 70),
         ("SUM(OFFSET(F2,A3-1,0,2))", 60),
         ('INDIRECT("F"&A2)', 20),
         ("A1*SUM(Sizes[Load])+Sizes[[#This Row],[Size]]", 425),

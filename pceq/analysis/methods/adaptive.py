@@ -9,6 +9,7 @@ from pceq.analysis.methods.base import Estimate, Method
 from pceq.analysis.methods.linear import linearise
 from pceq.analysis.methods.monte_carlo import LEAST_SAMPLE, sample_until
 from pceq.errors import InputError
+from pceq.runs.outcome import show
 from pceq.study.numbers import number, whole
 from pceq.study.study import Study
 from pceq.surrogate.job import Job
@@ -98,7 +99,9 @@ class Adaptive(Method):
         fit = Fit(job, self.thresholds, budget, cheap=self.samples_freely(job.study)).from_grid()
         [evidence] = fit.settle([Site(job.inputs)])
         left = min(fit.left, 30_000_000 // len(job.inputs))
-        if fit.direct or fit.noise.any() or left < LEAST_SAMPLE or evidence.error < 2 / np.sqrt(left):
+        # A regression averages noise out, which a sample cannot; a grid only magnifies it.
+        smoothed = fit.noise.any() and fit.grid is None
+        if fit.direct or smoothed or left < LEAST_SAMPLE or evidence.error < 2 / np.sqrt(left):
             statistics = SurrogateStatistics(
                 fit.surrogate, job.inputs, job.seed, effort=fit.thresholds.effort
             )
@@ -109,12 +112,14 @@ class Adaptive(Method):
             "" if error <= self.accuracy else f", which is not converged (±{error:.1%} of σ; raise max_runs)"
         )
         warning = (
-            f"no surrogate fits {job.quantities.names[int(evidence.errors.argmax())]}, so the figures "
-            "come from "
-            f"{len(sampled.values):,} runs of the model{outcome}. Rare rejects are not resolved: see "
+            f"no surrogate fits {job.quantities.names[int(evidence.errors.argmax())]}, so the figures come "
+            f"from {len(sampled.values):,} runs of the model{outcome}. Rare rejects are not resolved: see "
             "the ppm interval"
         )
-        return Estimate(sampled, error <= self.accuracy and not job.failures, (warning,), error)
+        noisy = ("the model's output is noisy or rounded, and σ includes that scatter",) * bool(
+            fit.noise.any()
+        )
+        return Estimate(sampled, error <= self.accuracy and not job.failures, (warning, *noisy), error)
 
 
 def explain(fit: "Fit", evidence: Evidence) -> list[str]:
@@ -122,9 +127,9 @@ def explain(fit: "Fit", evidence: Evidence) -> list[str]:
     names, warnings = fit.job.quantities.names, list[str]()
     if failed := fit.checks.far_failures:
         warnings.append(
-            f"the model failed in {len(failed)} check(s) with every parameter near an end of its "
-            "band, and ran "
-            f"nearer the centre; the figures do not count such assemblies. The first was {failed[0]}"
+            f"the model failed in {len(failed)} check(s) with every parameter near an end of its band, and "
+            "ran nearer the centre; the figures do not count such assemblies. The first failed with: "
+            f"{failed[0].reason}; it was at {show(failed[0].point)}"
         )
     noise = ""
     if fit.noise.any():
@@ -155,9 +160,8 @@ def explain(fit: "Fit", evidence: Evidence) -> list[str]:
         mend = f", because {noise}. Print more digits, tighten the solver's tolerances, or loosen `accuracy`"
     elif any(len(getattr(part, "branches", ())) for part in fit.surrogate.parts):
         mend = (
-            ". It changes branch there, as at a contact or a min: raise max_runs, or let the model "
-            "return the "
-            'smooth parts and join them in the KPC, as in expression = "min(left, right)"'
+            ". It changes branch there, as at a contact or a min: raise max_runs, or let the model return "
+            'the smooth parts and join them in the KPC, as in expression = "min(left, right)"'
         )
     else:
         mend = "; raise max_runs, or loosen `accuracy`"

@@ -15,6 +15,7 @@ from pceq.chaos.regression import least_squares, sparse_fit
 from pceq.chaos.sampling import scores
 from pceq.chaos.terms import count_total_degree, total_degree
 from pceq.errors import InputError, suggest
+from pceq.messages import listed
 from pceq.models.base import Evaluation
 from pceq.study.numbers import number, whole
 from pceq.study.study import Study
@@ -99,9 +100,8 @@ class Regression(Method):
             polynomial, residuals = fit(_basis(inputs.marginals, self.degree), points, values)
         except np.linalg.LinAlgError:
             raise InputError(
-                f"method: these runs cannot tell the terms of degree {self.degree} apart; "
-                "vary the parameters "
-                "separately and at more levels, lower the degree or use sparse"
+                f"method: these runs cannot tell the terms of degree {self.degree} apart; vary the "
+                "parameters separately and at more levels, lower the degree or use sparse"
             ) from None
         surrogate = job.surrogate(polynomial, values)
         error = _left_out_error(surrogate.expansion.polynomial, values, residuals, job.flat(values))
@@ -200,7 +200,7 @@ def _from_table(job: Job, table: Mapping[str, Any]) -> tuple[Array, Array]:
 def _gaps_in_table(job: Job, points: Array) -> list[str]:
     needed = np.array([marginal.from_normal(np.array([-1.2, 1.2])) for marginal in job.inputs.marginals])
     short = (points.min(axis=0) > needed[:, 0]) | (points.max(axis=0) < needed[:, 1])
-    names = ", ".join(np.array(job.inputs.varying)[short][:10])
+    names = listed(np.array(job.inputs.varying)[short])
     return [
         f"the table does not span the variation of {names}, so the fit extrapolates; add wider runs"
     ] * bool(names)

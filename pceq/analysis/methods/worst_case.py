@@ -165,10 +165,8 @@ class _Search:
             heights = self.score(trials)[:, end]
             if (heights > height).any():
                 together = np.clip(point + step * axes[heights[: len(axes)] > height].sum(axis=0), -1, 1)
-                trials, heights = (
-                    np.vstack([trials, together]),
-                    np.append(heights, self.score(together[None])[0, end]),
-                )
+                trials = np.vstack([trials, together])
+                heights = np.append(heights, self.score(together[None])[0, end])
                 point, height, monotone = trials[heights.argmax()], heights.max(), False
             else:
                 step /= 200 if monotone else 3  # a corner needs only a long and a short step to confirm it

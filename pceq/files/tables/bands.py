@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 
 from pceq.errors import InputError
-from pceq.files.tables.cells import WARNING, Row, listed, quoted
+from pceq.files.tables.cells import Row, quoted
 from pceq.files.tables.general import General, class_in, iso_2768
 from pceq.files.tables.notation import Dimension, Pair, are_limits
 from pceq.files.tables.numbers import difference, plain
@@ -13,6 +13,7 @@ from pceq.files.tables.pairs import lower_sign
 from pceq.files.tables.table import Table
 from pceq.files.tables.units import MILLIMETRES, factor, scaled, unit_named
 from pceq.files.tables.vocabulary import FLOATS, ZONES
+from pceq.messages import WARNING, listed
 from pceq.study import iso286
 
 _TOLERANCES = ("tol", "band", "plus", "upper", "lower", "minus", "min", "max", "sigma")
@@ -152,7 +153,7 @@ def _size(table: Table, row: Row) -> Size:
         found = _dimension(table, row, role)
     if role != "min" and not found.ends and (found.size is None or (role == "tol" and not found.toleranced)):
         _check_sizeless(table, row)
-        role, found = "nominal" if "nominal" in table.columns else "min", Dimension()
+        role, found = table.size_role, Dimension()
     elif table.subtracts(row) and re.search("[1-9]", row.text(table.columns["nominal"].position)):
         raise table.cell(row, "nominal").error("stands beside a size that adds; give each a row of its own")
     common = table.columns[role or "nominal"].unit
@@ -197,7 +198,7 @@ def _check_sizeless(table: Table, row: Row) -> None:
         if role in table.columns
     ]
     if not table.stacked or not (plainly or (undirected and all(undirected))):
-        raise table.cell(row, "nominal" if "nominal" in table.columns else "min").error(
+        raise table.cell(row, table.size_role).error(
             "gives no nominal size; write one (0 for a play or a form tolerance), or remove the row"
         )
     if not zoned:

@@ -6,11 +6,12 @@ from dataclasses import replace
 from itertools import groupby, pairwise
 
 from pceq.errors import InputError
-from pceq.files.tables.cells import WARNING, Row, Sheet
+from pceq.files.tables.cells import Row, Sheet
 from pceq.files.tables.headers import Header, find_header, gives_sizes, header_roles
 from pceq.files.tables.labels import RESULTS, label_of, words_of
 from pceq.files.tables.numbers import holds_value
 from pceq.files.tables.vocabulary import meaning
+from pceq.messages import WARNING
 
 MAX_STACKS = 500
 _CONTINUED = re.compile(r"(?i)\b(continued|cont'd|page|seite|fortsetzung)\b")

@@ -12,8 +12,6 @@ from pceq.files.tables.units import unit_named
 MAX_ROWS = 1_048_576  # these two are Excel's own
 MAX_COLUMNS = 16_384
 MAX_CELLS = 5_000_000
-#: What starts a note that the user must not miss.
-WARNING = "Warning: "
 #: The first row and column of merged cells, then the last.
 Merge = tuple[int, int, int, int]
 
@@ -71,8 +69,6 @@ class Sheet:
     title: str = ""
     #: The numbers of its hidden rows; None if the format does not tell.
     hidden: frozenset[int] | None = frozenset()
-    #: The row and column of each cell that has its text from the merged cell that it is part of.
-    merged: frozenset[tuple[int, int]] = frozenset()
 
     def noting(self, note: str) -> "Sheet":
         return replace(self, notes=(*self.notes, note))
@@ -149,8 +145,3 @@ def column_of(name: str) -> int:
 def quoted(text: str) -> str:
     """A user's text on one short line, with its control characters spelt out."""
     return repr(text if len(text) <= 60 else text[:57] + "...")
-
-
-def listed(items: Iterable[object], most: int = 12) -> str:
-    texts = [str(item) for item in items]
-    return ", ".join(texts[:most]) + (f" and {len(texts) - most} more" if len(texts) > most else "")

@@ -9,13 +9,14 @@ import numpy as np
 
 from pceq.arrays import Array
 from pceq.errors import InputError, suggest
-from pceq.files.tables.cells import WARNING, Row, Sheet, letters, listed, quoted
+from pceq.files.tables.cells import Row, Sheet, letters, quoted
 from pceq.files.tables.headers import same_header
 from pceq.files.tables.labels import label_of
 from pceq.files.tables.numbers import Numbers, holds_value, is_number, plain
 from pceq.files.tables.sheets import File, Reading, header_index, read_sheet
 from pceq.files.tables.units import UNITS, unit_named
 from pceq.files.tables.vocabulary import meaning
+from pceq.messages import WARNING, listed
 
 _MISSING = re.compile(r"(?i)|#?n[./]? ?a\.?|nan|null|none|missing|k\.? ?a\.?|n\.? ?v\.?|[-–—*?.]+")
 _SUMMARY = re.compile(r"(?i)(sub)?total|sum|mean|average|avg|x-?bar|range|min|max|std ?dev")

@@ -6,12 +6,13 @@ from itertools import pairwise
 
 from pceq.errors import InputError
 from pceq.files.tables.bands import SIZELESS
-from pceq.files.tables.cells import WARNING, Row, letters, listed
+from pceq.files.tables.cells import Row, letters
 from pceq.files.tables.directions import written_factor
 from pceq.files.tables.headers import Header
 from pceq.files.tables.numbers import holds_value
 from pceq.files.tables.parts import amount, is_directed, row_label, unclear
 from pceq.files.tables.table import Table
+from pceq.messages import WARNING, listed
 
 #: Parts close a loop if their sum is less than this share of the largest of them.
 _CLOSED = 0.1
@@ -31,16 +32,15 @@ def check_rows(table: Table, header: Header, parts: list[Row], chosen: bool) -> 
         _check_sections(table, header, parts, sizes)
     if min(sizes) > 0 and max(sizes) > _UNLIKE * min(sizes) and "sensitivity" not in table.columns:
         table.note(
-            f"{WARNING}the sizes run from {min(sizes):g} to {max(sizes):g}, and all "
-            f"add. If they are the inputs "
-            "of a calculation, their sum means nothing."
+            f"{WARNING}the sizes run from {min(sizes):g} to {max(sizes):g}, and all add. If they are the "
+            "inputs of a calculation, their sum means nothing."
         )
     _check_unused(table, header, parts)
 
 
 def _signed(table: Table, row: Row) -> float:
     with suppress(InputError):
-        size = amount(table, row, "nominal" if "nominal" in table.columns else "min") or 0.0
+        size = amount(table, row, table.size_role) or 0.0
         return (abs(size) if table.subtracts(row) else size) * written_factor(table, row, True)
     return 0.0
 
@@ -77,11 +77,7 @@ def _reach(table: Table, row: Row) -> float:
 
 def _check_sections(table: Table, header: Header, parts: list[Row], sizes: list[float]) -> None:
     """Runs of rows that are set apart and each close a loop may be stacks of their own."""
-    starts = [
-        k
-        for k, (above, below) in enumerate(pairwise(parts), 1)
-        if not all(n in (table.sheet.hidden or ()) for n in range(above.number + 1, below.number))
-    ]
+    starts = [k for k, (above, below) in enumerate(pairwise(parts), 1) if table.sheet.apart(above, below)]
     runs = [sizes[a:b] for a, b in pairwise([0, *starts, len(parts)])]
     if not starts or not all(abs(sum(run)) < _CLOSED * max(map(abs, run)) for run in runs):
         return
@@ -91,10 +87,9 @@ def _check_sections(table: Table, header: Header, parts: list[Row], sizes: list[
         )
         return
     right = letters(max(len(row.texts) for row in parts) - 1)
-    raise table.cell(parts[starts[0]], "nominal" if "nominal" in table.columns else "min").error(
-        "may start another stack, as the parts above close a loop of their own; head "
-        "each with a name such as "
-        f"'Axial gap', read one with --range A1:{right}{parts[starts[0] - 1].number}, or add all up with "
+    raise table.cell(parts[starts[0]], table.size_role).error(
+        "may start another stack, as the parts above close a loop of their own; head each with a name such "
+        f"as 'Axial gap', read one with --range A1:{right}{parts[starts[0] - 1].number}, or add all up with "
         f"--range A1:{right}{parts[-1].number}"
     )
 
@@ -107,9 +102,8 @@ def _check_unused(table: Table, header: Header, parts: list[Row]) -> None:
         decimals = any(holds_value(text) and re.search("[.,]0*[1-9]", text) for text in texts.values())
         if decimals and _GEOMETRIC.search(column.header) and not _DERIVED.search(column.header):
             table.note(
-                f"{WARNING}column {column} is not counted; if it holds zones, give "
-                f"--column position={letter}, "
-                f"or for ± values --column assembly_shift={letter}."
+                f"{WARNING}column {column} is not counted; if it holds zones, give --column "
+                f"position={letter}, or for ± values --column assembly_shift={letter}."
             )
         elif _SWITCH.fullmatch(column.header):
             if off := [n for n, text in texts.items() if text.lower() in ("no", "n", "0", "false", "off")]:

@@ -7,10 +7,11 @@ import numpy as np
 
 from pceq.arrays import Array
 from pceq.errors import InputError
-from pceq.files.tables.cells import WARNING, Row, listed, quoted
+from pceq.files.tables.cells import Row, quoted
 from pceq.files.tables.columns import FEATURE, Columns, is_missing
 from pceq.files.tables.measured_limits import limit_columns
 from pceq.files.tables.numbers import Numbers, is_number
+from pceq.messages import WARNING, listed
 
 MAX_FEATURES = 1000
 #: Headers that tell when, where or by whom one feature was made or measured.
@@ -52,8 +53,8 @@ def split_features(
                 split[feature] = rows
         if len(split) > MAX_FEATURES:
             raise InputError(
-                f"{table.sheet.source}: {name} gives more than {MAX_FEATURES:,} features; "
-                f"choose some with --where"
+                f"{table.sheet.source}: {name} gives more than {MAX_FEATURES:,} features; choose some with "
+                "--where"
             )
         if len(split) > len(groups):
             mend = "" if position in chosen else ' Choose one with --where, or pool them with --by "".'

@@ -7,10 +7,11 @@ from itertools import islice
 from typing import NamedTuple
 
 from pceq.errors import InputError, suggest
-from pceq.files.tables.cells import Row, Sheet, column_of, letters, listed, quoted
+from pceq.files.tables.cells import Row, Sheet, column_of, letters, quoted
 from pceq.files.tables.numbers import holds_value, is_number, plain
 from pceq.files.tables.sheets import header_index
 from pceq.files.tables.vocabulary import ROLES, ZONES, Meaning, meaning, unit_of
+from pceq.messages import listed
 
 _SEARCHED = 100  # rows
 _COUNTER, _EMPTY = 1000, 1001  # the ranks of last resort

@@ -46,9 +46,8 @@ _CONTROL = _any_of(
 )
 _STATISTICS = _any_of(
     "total totals sum summe mean average avg xbar bar rbar mittelwert median moyenne media promedio range "
-    "spannweite count anzahl std stdev stddev sd dev deviation standardabweichung "
-    "variance sigma σ cp cpk cpm "
-    "pp ppk ppm yield centerline centreline line skewness kurtosis factor 平均 平均值"
+    "spannweite count anzahl std stdev stddev sd dev deviation standardabweichung variance sigma σ cp cpk "
+    "cpm pp ppk ppm yield centerline centreline line skewness kurtosis factor 平均 平均值"
 )
 _OF_STATISTICS = _FILLER | _any_of(
     "x r s st double standard grand sample center centre within level safety rss"

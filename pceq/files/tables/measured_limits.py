@@ -4,13 +4,14 @@ import numpy as np
 
 from pceq.arrays import Array
 from pceq.errors import InputError
-from pceq.files.tables.cells import WARNING, Cell, Row
+from pceq.files.tables.cells import Cell, Row
 from pceq.files.tables.columns import Columns, is_missing, label_in, row_kind
 from pceq.files.tables.labels import Label, label_of, words_of
 from pceq.files.tables.notation import are_limits, parse_dimension
 from pceq.files.tables.numbers import Numbers, difference, holds_value
 from pceq.files.tables.statements import Statements
 from pceq.files.tables.vocabulary import meaning, unit_of
+from pceq.messages import WARNING
 
 _KINDS = ("lsl", "usl", "target")
 _ROLES = {

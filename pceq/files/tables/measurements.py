@@ -10,7 +10,7 @@ import numpy as np
 
 from pceq.arrays import Array
 from pceq.errors import InputError, suggest
-from pceq.files.tables.cells import Cell, Row, column_of, letters, listed, quoted
+from pceq.files.tables.cells import Cell, Row, column_of, letters, quoted
 from pceq.files.tables.columns import Columns, is_missing, row_kind
 from pceq.files.tables.features import PROCESS_LABELS, split_features
 from pceq.files.tables.headers import same_header
@@ -18,6 +18,7 @@ from pceq.files.tables.measured_limits import limit_columns, stated_limits
 from pceq.files.tables.numbers import Numbers, is_number
 from pceq.files.tables.sheets import File, Reading
 from pceq.files.tables.units import unit_named
+from pceq.messages import listed
 from pceq.schema import parse
 
 _COUNTERS = re.compile(
@@ -95,8 +96,7 @@ def _keep(table: Columns, position: int, value: str) -> None:
     if not (wanted := set(filter(matches, texts))):
         raise InputError(
             f"{table.sheet.source}: --where: no row has {quoted(value)} under "
-            f"{quoted(table.names[position])}; "
-            f"{suggest(value, [text[:40] for text in texts if text][:1000])}"
+            f"{quoted(table.names[position])}; {suggest(value, [text[:40] for text in texts if text][:1000])}"
         )
     # An empty cell belongs to the label above it.
     column = [row.text(position) for row in table.rows]
@@ -137,10 +137,8 @@ def _measured(table: Columns, labels: int | None) -> int:
     limits = limit_columns(table).values()
 
     def is_label(position: int) -> bool:
-        texts, name = (
-            [row.text(position) for row in first],
-            table.names[position].replace("_", " ").rstrip("."),
-        )
+        texts = [row.text(position) for row in first]
+        name = table.names[position].replace("_", " ").rstrip(".")
         counts = texts in ([str(start + i) for i in range(len(texts))] for start in (0, 1))
         named = _COUNTERS.fullmatch(name) or PROCESS_LABELS.fullmatch(name)
         return counts or bool(named and all(not is_number(text) or text.isdigit() for text in texts))

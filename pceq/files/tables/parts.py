@@ -17,12 +17,10 @@ from pceq.files.tables.vocabulary import FLOATS, ZONES, meaning
 _SIZES = ("nominal", "min", "max", "lower", "upper")
 _TOLERANCES = ("tol", "band", "plus", "minus", "sigma", *ZONES, *FLOATS)
 _TOTAL = re.compile(
-    "(sub)?totals?|sums?|(zwischen|gesamt)?summe|gesamt|somme|suma|totale|σ|∑|合计|合計|results?|resultant|"
-    "ergebnis|rss|wc|worst|closing|schliessmass"
+    "(sub)?totals?|sums?|(zwischen|gesamt)?summe|gesamt|somme|suma|totale|σ|∑|合计|合計|results?|resultant|ergebnis|rss|wc|worst|closing|schliessmass"
 )
 _FILLER = re.compile(
-    "grand|sub|of|the|all|case|stack|stackup|up|gap|nominal|tol|tolerances?|dim|dimensions?|parts|assembly|"
-    "loop|chain|statistical|arithmetic|linear|mean|min|max|mm|in|and|resulting|target|spec|goal|net|overall"
+    "grand|sub|of|the|all|case|stack|stackup|up|gap|nominal|tol|tolerances?|dim|dimensions?|parts|assembly|loop|chain|statistical|arithmetic|linear|mean|min|max|mm|in|and|resulting|target|spec|goal|net|overall"
 )
 # Words that a part may have in its name too: the numbers decide.
 _SUSPECT = re.compile("gap|clearance|(end)?play|spiel|stack(up)?|overall|net|target|spec|goal|resulting")
@@ -117,8 +115,8 @@ def unclear(table: Table, row: Row, choice: str) -> InputError:
     later = any(other.number > row.number and _has_numbers(table, other) for other in table.sheet.rows)
     leave = "call it 'Requirement'" if later else f"leave it out with {_without(table, row)}"
     return table.cell(row, role).error(
-        f"of {quoted(row_label(table, row))} may be {choice}; {leave}, or count it "
-        f"with a --range that holds it"
+        f"of {quoted(row_label(table, row))} may be {choice}; {leave}, or count it with a --range that holds "
+        "it"
     )
 
 

@@ -10,6 +10,7 @@ from pceq.files.tables.cells import Row, letters
 from pceq.files.tables.numbers import UNSIGNED, plain
 from pceq.files.tables.table import Table
 from pceq.files.tables.units import factor, scaled, split_unit
+from pceq.study.distributions import BOUNDED
 
 _SHAPES = {
     "normal": "n norm gauss gaussian normalverteilung",
@@ -100,7 +101,7 @@ def _spread(
     if half_width == 0 and not sigma:
         return {}
     cp, cpk, level = (table.positive(row, role) for role in ("cp", "cpk", "sigma_level"))
-    if shape in ("uniform", "triangular", "beta"):
+    if shape in BOUNDED:
         if cp or cpk or level or sigma:
             table.note("the distribution fills the tolerance band, so Cp, Cpk and σ are not used.", row)
         return {}
@@ -178,8 +179,8 @@ def _cost(table: Table, row: Row, half_width: float | None) -> dict[str, Any] | 
     elif b and not table.columns["cost_b"].sure:
         letter = letters(table.columns["cost_b"].position)
         raise table.cell(row, "cost_b").error(
-            f"may be the power in a/t^b or the rate in a·exp(-b·t); "
-            f"choose with --column cost_k={letter} or --column cost_b={letter}"
+            f"may be the power in a/t^b or the rate in a·exp(-b·t); choose with --column cost_k={letter} or "
+            f"--column cost_b={letter}"
         )
     else:
         curve = "exponential" if b else "reciprocal_power"

@@ -5,8 +5,9 @@ from collections import Counter, defaultdict
 from pathlib import Path
 
 from pceq.errors import InputError
-from pceq.files.tables.cells import MAX_ROWS, Row, Sheet, Stored, listed
+from pceq.files.tables.cells import MAX_ROWS, Row, Sheet, Stored
 from pceq.files.text import read_text
+from pceq.messages import listed
 
 _FIELD = re.compile(r"K([0-9]{4})(?:/([0-9]{1,6}))?(?:/[0-9/]*)?(?: (.*))?")
 _NEXT_FEATURE, _NEXT_DETAIL = "\x0f", "\x14"

@@ -36,7 +36,7 @@ def check_one_kind(table: Table, rows: list[Row], bands: list[Band]) -> None:
     kind = min(kinds, key=lambda kind: (kind == "a length", not kind.startswith("in ")))
     other = min(kinds.keys() - {kind})
     row, its_row = kinds[kind], kinds[other]
-    raise table.cell(row, "nominal" if "nominal" in table.columns else "min").error(
+    raise table.cell(row, table.size_role).error(
         f"is {kind}, but {quoted(table.text(its_row, 'name'))} in row {its_row.number} is {other}, so they "
         "cannot be added. For a stack, give the row a sensitivity that converts it, or a unit of length; "
         "for the inputs of a calculation, use the sheet as a study file's [table]"

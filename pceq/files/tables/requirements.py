@@ -88,7 +88,7 @@ def _take_row(table: Table, row: Row, stated: Statements) -> bool:
         and (label.ends or not (table.text(row, "tol") and table.text(row, "nominal")))
     ):
         return False
-    cell = table.cell(row, ends[0] if ends else "nominal" if "nominal" in table.columns else "min")
+    cell = table.cell(row, ends[0] if ends else table.size_role)
     try:
         for role in ends:
             end = table.cell(row, role)

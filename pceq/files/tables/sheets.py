@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from pceq.errors import InputError
-from pceq.files.tables.cells import MAX_COLUMNS, MAX_ROWS, WARNING, Sheet, column_of, listed, quoted
+from pceq.files.tables.cells import MAX_COLUMNS, MAX_ROWS, Sheet, column_of, quoted
 from pceq.files.tables.delimited import read_delimited
 from pceq.files.tables.qdas import is_qdas, read_qdas
 from pceq.files.tables.workbook import read_workbook
+from pceq.messages import WARNING, listed
 from pceq.schema import Section
 
 File = str | PathLike[str]

@@ -10,7 +10,7 @@ from typing import Any
 from pceq.errors import InputError
 from pceq.files.tables.bands import Band, read_bands
 from pceq.files.tables.blocks import find_stacks
-from pceq.files.tables.cells import WARNING, Row, listed, quoted
+from pceq.files.tables.cells import Row, quoted
 from pceq.files.tables.directions import check_undirected, sensitivity
 from pceq.files.tables.doubts import check_rows
 from pceq.files.tables.general import general_tolerances
@@ -27,6 +27,7 @@ from pceq.files.tables.table import Table
 from pceq.files.tables.units import MILLIMETRES, scaled, unit_named
 from pceq.files.tables.vocabulary import FLOATS, STATED, ZONES
 from pceq.files.tables.zones import check_zone_columns, extra_bands
+from pceq.messages import WARNING, listed
 from pceq.schema import parse
 
 MAX_PARTS = 10_000
@@ -272,7 +273,7 @@ def _parameter(table: Table, row: Row, band: Band, process: bool) -> dict[str, A
     if process:
         keys |= read_process(table, row, band, half_width)
     if band.size.unit:
-        sized = table.columns.get("nominal") or table.columns["min"]
+        sized = table.columns[table.size_role]
         keys["unit"] = band.size.unit if band.size.scale == 1 else sized.unit
     if description := table.text(row, "description"):
         keys["description"] = " ".join(description.split())

@@ -7,12 +7,13 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from pceq.errors import InputError
-from pceq.files.tables.cells import WARNING, Cell, Row, Sheet, quoted
+from pceq.files.tables.cells import Cell, Row, Sheet, quoted
 from pceq.files.tables.labels import Label, label_of
 from pceq.files.tables.notation import Dimension, parse_dimension
 from pceq.files.tables.numbers import Numbers, difference, holds_value, plain
 from pceq.files.tables.units import factor, scaled
 from pceq.files.tables.vocabulary import STATED, unit_of
+from pceq.messages import WARNING
 
 # "LSL = 0.2, USL = 0.9" in one cell.
 _PHRASE = re.compile(

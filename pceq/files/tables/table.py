@@ -4,12 +4,13 @@ import re
 from dataclasses import dataclass, field, replace
 
 from pceq.errors import InputError
-from pceq.files.tables.cells import WARNING, Cell, Row, Sheet, listed
+from pceq.files.tables.cells import Cell, Row, Sheet
 from pceq.files.tables.general import General
 from pceq.files.tables.headers import Column
 from pceq.files.tables.notation import Dimension, parse_callout, parse_dimension
 from pceq.files.tables.numbers import Numbers, plain
 from pceq.files.tables.units import unit_named
+from pceq.messages import WARNING, listed
 
 _BLANKS = ("-", "--", "n/a", "na")
 # A dash is a direction, and a part may be called NA.
@@ -33,6 +34,11 @@ class Table:
     @property
     def deviation_roles(self) -> tuple[str, str]:
         return "minus" if "minus" in self.columns else "lower", "plus" if "plus" in self.columns else "upper"
+
+    @property
+    def size_role(self) -> str:
+        """The column that a row's size is first looked for in."""
+        return "nominal" if "nominal" in self.columns else "min"
 
     def quiet(self) -> "Table":
         """The same table, whose readings are not echoed."""

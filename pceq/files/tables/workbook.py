@@ -110,17 +110,17 @@ def _sheet(
 ) -> Sheet:
     source = f"{path}, sheet {quoted(title)}"
     rows = gather(source, lines)
+    _spread(source, rows, merges)
     return Sheet(
         source,
         rows,
         (f"Read sheet {quoted(title)} of {path}.",),
         title=title,
         hidden=None if hidden is None else frozenset(hidden),
-        merged=frozenset(_spread(source, rows, merges)),
     )
 
 
-def _spread(source: str, rows: list[Row], merges: list[Merge]) -> Iterator[tuple[int, int]]:
+def _spread(source: str, rows: list[Row], merges: list[Merge]) -> None:
     """Give a merged cell's text to each row that it spans, and a number to each column too."""
     by_number, cells = {row.number: row for row in rows}, 0
     for top, left, bottom, right in merges:
@@ -133,7 +133,6 @@ def _spread(source: str, rows: list[Row], merges: list[Merge]) -> Iterator[tuple
             row.texts.extend([""] * (right + 1 - len(row.texts)))
             for column in range(left + (row.number == top), right + 1):
                 row.texts[column] = text
-                yield row.number, column
 
 
 def _inspect(path: Path, data: bytes) -> tuple[bool, bool]:

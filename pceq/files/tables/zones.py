@@ -4,11 +4,12 @@ import re
 
 from pceq.errors import InputError
 from pceq.files.tables.bands import Band, Size, length, unit_factor
-from pceq.files.tables.cells import WARNING, Row, letters
+from pceq.files.tables.cells import Row, letters
 from pceq.files.tables.numbers import plain
 from pceq.files.tables.table import Table
 from pceq.files.tables.units import scaled
 from pceq.files.tables.vocabulary import FLOATS, ZONES
+from pceq.messages import WARNING
 
 
 def check_zone_columns(table: Table, rows: list[Row]) -> None:
@@ -20,8 +21,8 @@ def check_zone_columns(table: Table, rows: list[Row]) -> None:
         for row in rows:
             if table.text(row, "position") and not table.callout(row, "position"):
                 raise table.cell(row, "position").error(
-                    f"may be a position zone or a place; choose with --column position="
-                    f"{letters(position.position)}, or leave it out with --column position="
+                    "may be a position zone or a place; choose with --column "
+                    f"position={letters(position.position)}, or leave it out with --column position="
                 )
     if shift and not shift.sure and any(role in columns for role in ZONES):
         letter = letters(shift.position)

@@ -7,6 +7,7 @@ import numpy as np
 
 from pceq.arrays import Array
 from pceq.errors import InputError, ModelError, suggest
+from pceq.messages import listed
 from pceq.models.base import Evaluation, Model, batch_size
 from pceq.models.definitions import Definitions
 from pceq.models.formula import Formula
@@ -154,7 +155,7 @@ class Frame(Model):
         if not self.linear_in(names):
             culprits = [name for name in names if not self.linear_in([name])] or names
             raise InputError(
-                f"influence: the outputs are not linear in {', '.join(culprits[:5])}; hold what changes the "
+                f"influence: the outputs are not linear in {listed(culprits, 5)}; hold what changes the "
                 "stiffness at a value, bond the contacts, and leave out zone outputs"
             )
         values = {name: np.full(len(names) + 1, float(value)) for name, value in held.items()}

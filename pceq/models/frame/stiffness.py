@@ -119,9 +119,9 @@ class Stiffness:
     def _mechanism(self, index: int) -> str:
         node, direction = divmod(int(self._pattern.free[index]), 6)
         return (
-            f"model: the frame is a mechanism, or too near one to solve: node "
-            f"{list(self._layout.nodes)[node]!r} is free in {DIRECTIONS[direction]}; "
-            "add a support or a member"
+            "model: the frame is a mechanism, or too near one to solve: node "
+            f"{list(self._layout.nodes)[node]!r} is free in {DIRECTIONS[direction]}; add a support or a "
+            "member"
         )
 
     def respond(self, actions: Array) -> Array:

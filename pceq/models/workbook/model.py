@@ -12,6 +12,7 @@ import numpy as np
 from pceq.arrays import Array
 from pceq.errors import InputError, ModelError, suggest
 from pceq.models.base import Evaluation, PointModel
+from pceq.models.curves import point_names
 from pceq.models.workbook.book import Book
 from pceq.models.workbook.cells import ADDRESS, Area, Cell, FormulaError, quoted, shown
 from pceq.models.workbook.engine import Engine, import_ironcalc, knows
@@ -202,4 +203,4 @@ def _output_cells(book: Book, name: str, reference: str) -> dict[str, Cell]:
         raise InputError(
             f"{place}: {area} is too large; give a cell, or one row or column of up to {MAX_OUTPUT_CELLS:,}"
         )
-    return {f"{name}[{index}]": cell for index, cell in enumerate(area.cells())}
+    return dict(zip(point_names(name, area.size), area.cells(), strict=True))

@@ -53,9 +53,26 @@ def intersected(node: Node, cell: Cell, one_value: bool = True) -> Node:
         arguments = [intersected(first, cell), *(intersected(item, cell, one_value) for item in rest)]
     elif node.name in _OF_A_VALUE_FIRST:
         arguments = [intersected(first, cell), *rest]
+    elif node.name == "INDEX" and one_value and isinstance(first, Area) and len(rest) in (1, 2):
+        arguments = [first, *_places_in_line(first, [intersected(item, cell) for item in rest], cell)]
     else:
         return node
     return Call(node.name, tuple(arguments))
+
+
+def _places_in_line(area: Area, places: list[Node], cell: Cell) -> list[Node]:
+    """To INDEX, row or column 0 is all of them, and one value of those is the one in line with the cell."""
+    axes = [(area.height, cell.row - area.top + 1), (area.width, cell.column - area.left + 1)]
+    axes = axes[1:] if len(places) == 1 == area.height else axes
+    found = []
+    for place, (size, in_line) in zip(places, axes, strict=False):
+        own = Literal(str(in_line) if 1 <= in_line <= size else "#VALUE!")
+        if size > 1 and place in (Literal(""), Literal("0")):
+            place = own
+        elif size > 1 and not (isinstance(place, Literal) and place.text.isdecimal()):
+            place = Call("IF", (Operation("=", Call("TRUNC", (place,)), Literal("0")), own, place))
+        found.append(place)
+    return found
 
 
 def mended(node: Node, book: Book) -> Node:

@@ -12,6 +12,7 @@ from pceq.analysis.kpc_result import KPCResult
 from pceq.analysis.validate import Validation
 from pceq.analysis.what_if import _REGRESSION_REACH
 from pceq.chaos.marginals import Marginal
+from pceq.messages import listed
 from pceq.models.assembly import Assembly
 from pceq.report.analyses import goal_in_words
 from pceq.report.assembly import zones_held
@@ -40,7 +41,6 @@ _SCRIPTS = (
 #: Beyond these the page would be too large to send by mail, or too slow to follow a slider.
 _MOST_CHARACTERS, _MOST_VARIABLES, _MOST_KPCS, _MOST_COEFFICIENTS = 2_000_000, 1000, 200, 600_000
 _MOST_WORK = 300_000  # operations for one assembly
-_NAMED = 12
 _TOO_LARGE = "its surrogate is too large for a page to carry"
 
 
@@ -238,15 +238,11 @@ def _checked(estimates: list[Any]) -> Data:
     }
 
 
-def _listed(names: list[str]) -> str:
-    return ", ".join(names[:_NAMED]) + f" and {len(names) - _NAMED} more" * (len(names) > _NAMED)
-
-
 def _notes(study: Study, free: list[Data], omitted: list[str]) -> list[str]:
     fixed = [p.name for p, keys in zip(study.parameters, free, strict=True) if not keys]
     sentences = {
         "The goal is {}.": goal_in_words(study),
-        "Left out, because they need the model itself or are curves: {}.": _listed(omitted),
-        "The surrogate holds these as they are, so they have no slider: {}.": _listed(fixed),
+        "Left out, because they need the model itself or are curves: {}.": listed(omitted),
+        "The surrogate holds these as they are, so they have no slider: {}.": listed(fixed),
     }
     return [sentence.format(text) for sentence, text in sentences.items() if text]

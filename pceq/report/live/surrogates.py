@@ -51,7 +51,7 @@ def carried(
             strict=True,
         )
     ]
-    read, whole = read_by(surrogate, columns), expansion.polynomial
+    read = read_by(surrogate, columns)
     polynomial, identity = _expansion(surrogate, read), np.eye(len(inputs))
     work = [3 * int(np.count_nonzero(own)) for own in polynomial["coefficients"]]
     krigings = [
@@ -77,7 +77,7 @@ def carried(
         "root": _sparse(inputs.correlate(identity)),
         "pearson": _sparse(inputs.times_correlation(identity)),
         "expansion": polynomial,
-        "steps": (1e-5 * whole.std + 1e-11 * np.abs(whole.mean) + 1e-300)[read].tolist(),
+        "steps": surrogate.steps[read].tolist(),
         "krigings": krigings,
         "columns": described,
         "sobol": None if closed else _sobol(len(inputs)),
