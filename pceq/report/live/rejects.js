@@ -6,8 +6,10 @@ const REJECTS = {
   precision: 0.016,
   // A polynomial's design point splits in two only when its gradient turns by 1 on the way there.
   unsplit: 0.7,
+  // Lines for a limit that is nearly a plane, and for one that is curved but has one design point.
   leastLines: 16,
-  mostLines: 256,
+  curvedLines: 64,
+  mostLines: 512,
   // Points for one limit at least; and operations for all limits, at least and at most (about half a second).
   leastPoints: 1024,
   leastWork: 2e6,
@@ -188,7 +190,7 @@ class Limit {
   }
 
   /** The same from where parallel lines cross the limit; null if they do not settle it. */
-  alongLines() {
+  alongLines(least) {
     const { points, size } = this.surrogate;
     const z = new Float64Array(size);
     const centre = this.designPoint(z.slice());
@@ -210,9 +212,12 @@ class Limit {
       return NaN;
     };
     const rates = [];
-    for (let count = REJECTS.leastLines; count <= REJECTS.mostLines; count *= 2) {
+    for (let count = least; count <= REJECTS.mostLines; count *= 2) {
       while (rates.length < count) rates.push(ndtr(-crossing(rates.length)));
-      const [rate, error] = [sum(rates) / count, standardError(rates)];
+      // Quasi-random lines agree better than random ones, which shows once there are enough for blocks.
+      const block = count < REJECTS.curvedLines ? 1 : count / BLOCKS;
+      const means = range(count / block, (k) => sum(rates.slice(k * block, (k + 1) * block)) / block);
+      const [rate, error] = [sum(rates) / count, standardError(means)];
       if (Number.isNaN(rate)) return null;
       if (error < REJECTS.precision * rate) return { rate, error, draw: (i, fraction) => onLine(i, -ndtri(fraction * rate, 1)) };
     }
@@ -225,7 +230,9 @@ class Limit {
     if (normal || !std) return this.exact(statistics);
     const index = clip(Math.abs(this.beyond(mean)) / std, 1, REJECTS.remote);
     const turned = turn && this.surrogate.marginals.every(({ light }) => light) ? turn(index) : Infinity;
-    return (turned < SAMPLING.straight && this.alongLines()) || this.sampled(share, turned < REJECTS.unsplit);
+    const single = turned < REJECTS.unsplit;
+    const lines = turned < SAMPLING.straight ? REJECTS.leastLines : REJECTS.curvedLines;
+    return (single && this.alongLines(lines)) || this.sampled(share, single);
   }
 
   exact({ mean, std }) {
