@@ -157,3 +157,9 @@ def test_a_wild_value_is_named_by_its_row(sheet, wild, top, row):
     found = read_measurements(sheet(top + "\n".join(map(str, np.insert(BORES * 4, 9, wild)))))
     warnings = " ".join(pceq.capability(found.values, places=found.places, **LIMITS).warnings)
     assert f"row {row} ({wild})" in warnings and "drift" not in warnings
+
+
+def test_row_numbers_beside_an_empty_column_are_not_measurements_in_silence(tmp_path):
+    (path := tmp_path / "parts.csv").write_text("sample,bore\n1,\n2,\n3,\n")
+    assert any("looks like a count" in note for note in read_measurements(path).notes)
+    assert not any("looks like a count" in note for note in read_measurements(path, column="sample").notes)

@@ -18,7 +18,7 @@ from pceq.files.tables.measured_limits import limit_columns, stated_limits
 from pceq.files.tables.numbers import Numbers, is_number
 from pceq.files.tables.sheets import File, Reading
 from pceq.files.tables.units import unit_named
-from pceq.messages import listed
+from pceq.messages import WARNING, listed
 from pceq.schema import parse
 
 _COUNTERS = re.compile(
@@ -162,6 +162,11 @@ def _measured(table: Columns, labels: int | None) -> int:
             if found[-1] - found[0] == len(found) - 1:
                 problem += f", or --column {letters(found[0])}:{letters(found[-1])} if each row is a subgroup"
         raise InputError(f"{table.sheet.source}: the columns {names} {problem}")
+    if is_label(found[0]):
+        table.notes.append(
+            f"{WARNING}{quoted(table.names[found[0]])} looks like a count of the rows, but no other column "
+            "holds numbers, so it is read as the measurements. Check the file, or confirm with --column."
+        )
     if others := [quoted(name) for i, name in table.names.items() if i not in (found[0], labels, *limits)]:
         table.notes.append(f"Other columns: {listed(others)}.")
     return found[0]
