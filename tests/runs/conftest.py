@@ -1,10 +1,11 @@
 """A study whose solver logs every run, and can be made to hang part-way."""
 
 import json
+import sqlite3
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from contextlib import closing, suppress
 
 import psutil
 import pytest
@@ -80,6 +81,10 @@ class Bench:
         return [
             line.split()[1] for line in (self.folder / "started").read_text(encoding="utf-8").splitlines()
         ]
+
+    def stored(self):
+        with closing(sqlite3.connect(self.folder / "study.runs.sqlite")) as store:
+            return store.execute("SELECT count(*) FROM runs").fetchone()[0]
 
     def held(self, count):
         """The processes that hang, once there are `count` of them."""

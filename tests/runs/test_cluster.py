@@ -53,6 +53,8 @@ def test_a_worker_is_killed_mid_study(bench, cluster):
     (hold := bench.folder / "hold").touch()
     study = bench.start(scheduler=cluster.address)
     solvers = bench.held(2)
+    # A result that is still on the worker dies with it, and its run is rightly repeated too.
+    bench.until(lambda: bench.stored() == len(bench.started()) - len(solvers))
     orphans = [solver for solver in solvers if solver.ppid() == cluster.workers[0].pid]
     (script := bench.folder / "solver.py").rename(hidden := bench.folder / "hidden")  # no shared disk
     cluster.workers[0].kill()
