@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 # Shapes and element types are given in docstrings: numpy's own typing cannot follow them.
 Array = NDArray[Any]
+#: What is added to a divisor that may be zero. It changes no number that is not itself next to underflow.
+TINY = 1e-300
 
 
 @dataclass(frozen=True)

@@ -1,25 +1,16 @@
 """How much each KPC varies, how many assemblies fail, and which parameters are to blame."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import cached_property
 from typing import Unpack
 
-from pceq.analysis.kpc_result import Estimated
-from pceq.analysis.measures import (
-    Figures,
-    Measure,
-    measures_of,
-    not_confirmed,
-    scattered,
-    supported,
-    unresolved,
-)
+from pceq.analysis.estimated import Estimated
+from pceq.analysis.measures import Measure, measures_of, not_confirmed, supported
 from pceq.analysis.methods.adaptive import Adaptive
-from pceq.analysis.methods.base import Estimate, Method
+from pceq.analysis.methods.base import Method
 from pceq.analysis.methods.monte_carlo import MonteCarlo
 from pceq.analysis.methods.regression import fit_around_failures
-from pceq.analysis.what_if import reused
+from pceq.analysis.what_if import Origin, reused
 from pceq.arrays import Array
 from pceq.chaos.expansion import Expansion
 from pceq.errors import InputError, ModelError
@@ -27,16 +18,17 @@ from pceq.messages import WARNING, listed
 from pceq.runs.runner import RunOptions
 from pceq.study.requirements import Goal
 from pceq.study.study import Study
-from pceq.surrogate.job import Job, open_job
-from pceq.surrogate.statistics import SHARE_TOLERANCE, SurrogateStatistics
-from pceq.surrogate.thresholds import Thresholds
+from pceq.surrogate.estimate import Estimate
+from pceq.surrogate.evaluation.job import Job, open_job
+from pceq.surrogate.statistics import SurrogateStatistics
 
 
 class Analysis(Estimated):
     """The statistics of a study's KPCs.
 
     `converged` is true only for an exact method, or where checks showed every figure to be good: each mean
-    and σ to the method's accuracy, each reject rate to 15% or 1 ppm, and each share of the variance to 0.05.
+    and σ to the method's accuracy, each share of the variance to 0.05, and each reject rate to 1 ppm or to
+    15% (a surrogate's to 30 times its accuracy, if that is more).
     `error` is the estimated error in any σ or mean, as a fraction of that σ; None if nothing measured it.
 
     Examples
@@ -57,55 +49,54 @@ class Analysis(Estimated):
         *("converged", "error", "meets_goal", "reason", "warnings"),
     )
 
-    def __init__(self, job: Job, method: str, estimate: Estimate) -> None:
-        #: What `what_if` starts from: the method, and its own estimate with the study that it was made for.
-        self._origin: tuple[Method, Estimate, Study] | None = None
-        self._study, self.seed, self.method = job.study, job.seed, method
-        self._figures = Figures(estimate.statistics, estimate.evidence, estimate.error)
+    def __init__(self, job: Job, method: str, estimate: Estimate, origin: Origin | None = None) -> None:
+        super().__init__(job.study, estimate, bool(job.study.adapter and job.linear))
+        self.method = method
+        self.seed = job.seed
+        #: What `what_if` starts from.
+        self.origin = origin
+        self._study = job.study
+        warnings = estimate.warnings
+        self.finish_runs()
         self.model_runs, self.reused_runs = job.counts
-        self.rechecked_runs, self._notices = job.rechecked, job.notices
-        self._linear = bool(job.study.adapter and job.linear)
+        self.rechecked_runs = job.rechecked
         self.failed_runs = list({str(run.point): run for run in job.failures}.values())
-        self.converged, self.error = estimate.converged and not self.failed_runs, estimate.error
-        self._watch(job.study, estimate.worst_case)
-        self.warnings = [*study_warnings(job.study), *estimate.warnings, *self._notices]
+        #: What the model and its runs had to tell the user.
+        self.notices = job.notices
+        self.warnings = [*study_warnings(job.study), *warnings, *self.notices]
         still = [name for name, kpc in self.kpcs.items() if not kpc.std]
         still += [name for name, curve in self.curves.items() if not curve.std.any()]
-        self.converged &= not self._blind.any()
         if still and job.spent and not job.linear:
-            self.warnings.append(
-                f"{listed(still)} did not vary in {sum(job.counts):,} runs, "
-                + "so no capability can be told; "
-                + (
-                    "use the adaptive method, which looks further"
-                    if self._blind.any()
-                    else "a rare change would not show"
-                )
-            )
+            if self.blind.any():
+                consequence = "so no capability can be told; use the adaptive method, which looks further"
+            else:
+                consequence = "and is taken as constant; a rare change would not show"
+            self.warnings.append(f"{listed(still)} did not vary in {sum(job.counts):,} runs, {consequence}")
         if self.failed_runs:
             self.warnings.append(f"{len(self.failed_runs)} run(s) failed, the first {self.failed_runs[0]}")
 
     @cached_property
-    def _measures(self) -> list[Measure]:
+    def measures(self) -> list[Measure]:
         goal = self.study.goal or Goal()
-        if not self._statistics.limits.exist.any():
+        if not self.estimate.statistics.limits.exist.any():
             goal = Goal(max_std=goal.max_std)
         return measures_of(self.study.watched, goal) if goal.asks_quality else []
 
     @property
     def meets_goal(self) -> bool | None:
-        """True only if the study's goal is met at the wrong end of every interval too. None with no goal."""
-        return supported(self._measures, self._figures) and not self.failed_runs if self._measures else None
+        """True only if the goal is met at the conservative bound of every interval. None with no goal."""
+        if not self.measures:
+            return None
+        return supported(self.measures, self.estimate) and not self.failed_runs
 
     @property
     def reason(self) -> str | None:
         """Where the goal is neither met nor missed for sure: the interval, and the runs to settle it."""
-        runs = self.model_runs + self.reused_runs
-        return not_confirmed(self._measures, self._figures, [kpc.name for kpc in self._watched], runs)
+        return not_confirmed(self.measures, self.estimate, self.model_runs + self.reused_runs)
 
     def what_if(
         self,
-        tolerances: Mapping[str, float | str],
+        tolerances: Mapping[str, float | str | tuple[float, float]],
         nominals: Mapping[str, float] | None = None,
         *,
         run: bool = False,
@@ -119,7 +110,7 @@ class Analysis(Estimated):
         Parameters
         ----------
         tolerances : dict
-            New half-widths, or text such as "5%" or "H7", by parameter name.
+            By parameter name, what `tol` takes: a half-width, (lower, upper), or text such as "5%" or "H7".
         nominals : dict, optional
             New nominals, by parameter name.
         run : bool
@@ -135,25 +126,23 @@ class Analysis(Estimated):
         (0.1667, 0, True)
         """
         study = self.study.with_tolerances(tolerances, nominals)
-        method, first, before = self._origin or (Adaptive(), None, self.study)
+        origin = self.origin
         with open_job(study, self.seed, options) as job:
-            estimate = first and reused(first, before, study, self.seed, self._linear, _accuracy(method))
-            if estimate:
+            estimate = reused(origin, study, self.linear_model) if origin else None
+            if estimate and (estimate.converged or not run):
                 job.failures = list(self.failed_runs)
-                result = Analysis(job, self.method, _judged(job, method, estimate))
-                result._origin, job.failures = self._origin, []
-                if result.converged or not run:
-                    return result
+                return Analysis(job, self.method, estimate, origin)
             if not (run or (study.adapter and study.adapter.vectorized)):
                 raise InputError(
                     "what_if: this analysis has no surrogate of that change; pass run=True to run the model"
                 )
-            return run_method(job, method)
+            job.allow_failures = bool(origin and origin.allow_failures)
+            return run_method(job, origin.method if origin else None)
 
     @cached_property
     def expansion(self) -> Expansion | None:
         """The polynomial behind these figures; None where they come from sampling, or from Kriging."""
-        statistics = self._statistics
+        statistics = self.estimate.statistics
         if isinstance(statistics, SurrogateStatistics) and not statistics.surrogate.parts:
             return statistics.surrogate.expansion
         return None
@@ -165,7 +154,7 @@ class Analysis(Estimated):
     @property
     def covariance(self) -> Array:
         """(m, m), in the order of the KPCs."""
-        return self._statistics.covariance[: len(self.kpcs), : len(self.kpcs)]
+        return self.estimate.statistics.covariance[: len(self.kpcs), : len(self.kpcs)]
 
 
 def analyze(
@@ -218,58 +207,31 @@ def run_method(job: Job, method: Method | None) -> Analysis:
         if not (job.allow_failures and job.failures) or isinstance(method, MonteCarlo):
             raise
         estimate = fit_around_failures(job)
-    analysis = Analysis(job, repr(method), _judged(job, method, estimate))
-    analysis._origin = method, estimate, job.study
-    return analysis
-
-
-def _accuracy(method: Method) -> float:
-    return getattr(method, "accuracy", Thresholds.accuracy)
-
-
-def _judged(job: Job, method: Method, estimate: Estimate) -> Estimate:
-    """A method answers for its means and σ. Converged says as much of the rejects and the contributors."""
-    statistics, accuracy = estimate.statistics, _accuracy(method)
-    if estimate.error is not None:
-        estimate = replace(estimate, error=max(estimate.error, statistics.sampling_error))
-    doubts = [doubt] if (doubt := scattered(statistics, accuracy)) else []
-    sampled = not isinstance(statistics, SurrogateStatistics)
-    # A model that stands in for itself is sampled now, while its runs are counted.
-    if not statistics.gaussian and (estimate.converged or not sampled):
-        thresholds = Thresholds(accuracy=Thresholds.accuracy if sampled else accuracy)
-        figures = Figures(statistics, estimate.evidence, estimate.error)
-        rates = unresolved(figures, thresholds, job.study.watched)
-        if rates and estimate.converged:
-            doubts.append(f"{rates}; {'take more samples' if sampled else 'read the interval'}")
-        error = 0.0 if sampled and doubts else statistics.contributors.error
-        if error > SHARE_TOLERANCE and estimate.converged:
-            doubts.append(f"the contributors' shares may be out by {min(error, 1):.0%}")
-    warnings = (*estimate.warnings, *(f"not converged: {doubt}" for doubt in doubts))
-    return replace(estimate, converged=estimate.converged and not doubts, warnings=warnings)
+    return Analysis(job, repr(method), estimate, Origin(job.study, method, job.allow_failures, estimate))
 
 
 def study_warnings(study: Study, *, today: bool = True) -> list[str]:
-    """What is allowed in a study, but likely to mislead. `today`: its stated tolerances are in use."""
-    parameters, read = study.parameters, {name for response in study.responses for name in response.reads}
-    taken = (
-        None if study.adapter is None or study.adapter.inputs is None else read.union(study.adapter.inputs)
-    )
-    cases = {
-        "not read by the model, so without effect: {}; check the spelling": [
-            p for p in parameters if taken is not None and p.name not in taken
-        ],
-        "no tol is stated for {}, so the widest of tol_range is used": [
-            p
-            for p in parameters
-            if today
-            and p.tol_range
-            and p.tol is p.sigma is p.zone is None
-            and isinstance(p.distribution, str)
-        ],
-        "only the given values of {} can occur, so ppm beyond their range is not seen; for rare rejects "
-        "fit a distribution": [p for p in parameters if not p.law.marginal.continuous],
-    }
-    warnings = [text.format(listed(p.name for p in found)) for text, found in cases.items() if found]
+    """What is allowed in a study, but likely to mislead. `today` says that its stated tolerances are in use."""
+    parameters = study.parameters
+    warnings = []
+    if study.adapter is not None and study.adapter.inputs is not None:
+        read = {*study.adapter.inputs, *(name for response in study.responses for name in response.reads)}
+        unread = [p.name for p in parameters if p.name not in read]
+        if unread:
+            warnings.append(f"not read by the model, so without effect: {listed(unread)}; check the spelling")
+    unstated = [
+        p.name
+        for p in parameters
+        if p.tol_range and p.tol is p.sigma is p.zone is None and isinstance(p.distribution, str)
+    ]
+    if today and unstated:
+        warnings.append(f"no tol is stated for {listed(unstated)}, so the widest of tol_range is used")
+    discrete = [p.name for p in parameters if not p.law.marginal.continuous]
+    if discrete:
+        warnings.append(
+            f"only the given values of {listed(discrete)} can occur, so ppm beyond their range is not seen; "
+            "for rare rejects fit a distribution"
+        )
     warnings += [note.removeprefix(WARNING) for note in study.notes if note.startswith(WARNING)]
     if study.correlations:
         warnings.append(

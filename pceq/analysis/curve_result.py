@@ -14,14 +14,16 @@ from pceq.quality.rejects import Limits, Rejects, counted, widened
 from pceq.result import Result
 from pceq.study.curve import Curve
 from pceq.surrogate.statistics import SurrogateStatistics
-from pceq.surrogate.verify import Evidence
+from pceq.surrogate.validation.evidence import LEAST_RATE, Evidence
 
 if TYPE_CHECKING:
-    from pceq.analysis.kpc_result import Estimated
+    from pceq.analysis.estimated import Estimated
 
 _TAIL = 0.00135
 #: Draws of the surrogate. The least gives the band's ends to about 0.05σ; a short curve can afford the most.
-_LEAST_DRAWS, _MOST_DRAWS, _VALUES = 2**14, 2**17, 2**22
+_LEAST_DRAWS = 2**14
+_MOST_DRAWS = 2**17
+_VALUES = 2**22
 _CHUNK = 2048
 
 
@@ -38,36 +40,42 @@ class CurveResult(Result):
         *("unit", "axis_name", "axis_unit"),
     )
 
-    def __init__(
-        self, name: str, curve: Curve, first: int, source: "Estimated", worst_case: Array | None = None
-    ) -> None:
+    def __init__(self, name: str, curve: Curve, first: int, source: "Estimated") -> None:
         """`first` is the column of its first point. That of its excess, if it has one, comes just before."""
-        self.name, self.axis, self._curve, self._source = name, curve.positions, curve, source
-        self.unit, self.axis_name, self.axis_unit = curve.unit, curve.axis_name, curve.axis_unit
+        self.name = name
+        self.axis = curve.positions
+        self.unit = curve.unit
+        self.axis_name = curve.axis_name
+        self.axis_unit = curve.axis_unit
         self.lsl, self.usl = (end if np.isfinite(end).any() else None for end in (curve.low, curve.high))
-        self._columns, self._statistics = slice(first, first + len(self.axis)), source._statistics
-        self._excess = first - 1 if curve.limited and not source._blind[first - 1] else None
-        self._inputs = source._statistics.inputs
-        self._limits = Limits(*curve.corridor[:2])
-        self.mean: Array = self._statistics.moments[0][self._columns].copy()
-        self.std: Array = self._statistics.moments[1][self._columns].copy()
+        #: What was stated of it, its corridor, and its points' places among the statistics.
+        self.curve = curve
+        self.limits = Limits(*curve.corridor[:2])
+        self.columns = slice(first, first + len(self.axis))
+        self._estimate = source.estimate
+        self._statistics = source.estimate.statistics
+        self._inputs = self._statistics.inputs
+        self._excess = first - 1 if curve.limited and not source.blind[first - 1] else None
+        self.mean: Array = self._statistics.mean[self.columns].copy()
+        self.std: Array = self._statistics.std[self.columns].copy()
+        searched = source.estimate.worst_case
         #: (2, points): the least and the greatest over the tolerance bands, from the worst-case method.
-        self.worst_case = None if worst_case is None else worst_case[self._columns].T
+        self.worst_case = None if searched is None else searched[self.columns].T
 
     @property
     def cpk(self) -> Array:
         """NaN where there is no limit, or where the curve does not vary."""
-        values = indices.cpk(self.mean, self.std, self._curve.low, self._curve.high)
-        return np.where(self._limits.exist & (self.std > self._curve.round_off), values, np.nan)
+        values = indices.cpk(self.mean, self.std, self.curve.low, self.curve.high)
+        return np.where(self.limits.exist & (self.std > self.curve.round_off), values, np.nan)
 
     @property
-    def _weakest(self) -> int:
+    def weakest(self) -> int:
         """The point of least Cpk; with no limit, that of greatest σ."""
-        if not self._curve.limited:
+        if not self.curve.limited:
             return int(self.std.argmax())
-        return int(indices.cpk(self.mean, self.std, self._limits.low, self._limits.high).argmin())
+        return int(indices.cpk(self.mean, self.std, self.limits.low, self.limits.high).argmin())
 
-    def _position(self, point: int) -> str:
+    def position(self, point: int) -> str:
         return f"{self.axis_name} {self.axis[point]:.6g} {self.axis_unit}".strip()
 
     @property
@@ -90,14 +98,16 @@ class CurveResult(Result):
         if self._normal:
             return self.mean + np.outer([1, -1], ndtri(_TAIL) * self.std)
         if not isinstance(statistics, SurrogateStatistics):
-            return outer_quantiles([statistics.sample[:, self._columns]], len(statistics.sample), _TAIL)
+            return outer_quantiles([statistics.sample[:, self.columns]], len(statistics.sample), _TAIL)
         sample = scores("sobol", self._draws, len(statistics.inputs), stream(statistics.seed, "band"))
         parts = np.split(sample, len(sample) // _CHUNK)
-        return outer_quantiles((statistics.values(p)[:, self._columns] for p in parts), len(sample), _TAIL)
+        return outer_quantiles((statistics.values(p)[:, self.columns] for p in parts), len(sample), _TAIL)
 
     @cached_property
     def _rates(self) -> tuple[Array, Array]:
-        statistics, limits, figures = self._statistics, self._limits, self._source._figures
+        statistics = self._statistics
+        limits = self.limits
+        estimate = self._estimate
         if self._excess is None:
             return np.full(len(self.axis), np.nan), np.full((len(self.axis), 2), np.nan)
         margins = indices.ratio(np.array([self.mean - limits.low, limits.high - self.mean]), self.std)
@@ -105,22 +115,24 @@ class CurveResult(Result):
             rates = ndtr(-margins).sum(axis=0)
             ends = np.column_stack([rates, rates])
         elif isinstance(statistics, SurrogateStatistics):
-            shape, rng = (self._draws, len(statistics.inputs)), stream(statistics.seed, "points")
-            rates, ends = pointwise_rates(statistics, self._columns, limits, margins, shape, rng)
+            shape = (self._draws, len(statistics.inputs))
+            rng = stream(statistics.seed, "points")
+            rates, ends = pointwise_rates(statistics, self.columns, limits, margins, shape, rng)
         else:
-            found = counted(statistics.values[:, self._columns], limits)  # type: ignore[attr-defined]
+            found = counted(statistics.values[:, self.columns], limits)  # type: ignore[attr-defined]
             rates, ends = found.rates, found.intervals
         own = Rejects(rates, ends, 0.0, (0.0, 0.0), 0 * rates)
-        if evidence := figures.evidence:
+        evidence = estimate.evidence
+        if evidence:
             # Runs lie where the corridor is left. A point that fails more rarely does so beyond them.
-            index = -ndtri(np.clip(rates, 1e-20, 0.5))
+            index = -ndtri(np.clip(rates, LEAST_RATE, 0.5))
             beyond = np.maximum(index / max(index.min(), 1), 1) ** 2
-            shift = np.maximum(evidence.shift[self._columns], evidence.shift[self._excess]) * beyond
-            own = widened(own, shift, evidence.scatter[self._columns])
-        elif figures.error and isinstance(statistics, SurrogateStatistics):
-            own = Evidence.of_error(figures.error, own).widened(own)
+            shift = np.maximum(evidence.shift[self.columns], evidence.shift[self._excess]) * beyond
+            own = widened(own, shift, evidence.scatter[self.columns])
+        elif estimate.method_error and isinstance(statistics, SurrogateStatistics):
+            own = Evidence.of_error(estimate.method_error, own).widened(own)
         # No point can be outside more often than the whole curve is.
-        most = figures.rejects.intervals[self._excess, 1]
+        most = estimate.rejects.intervals[self._excess, 1]
         rates, ends = np.minimum(rates, most), np.minimum(own.intervals, most)
         return np.where(limits.exist, rates, np.nan), np.where(limits.exist[:, None], ends, np.nan)
 
@@ -144,7 +156,7 @@ class CurveResult(Result):
         """Its 95% interval: that of sampling, of the surrogate's error and of the model's noise."""
         if self._excess is None:
             return None
-        low, high = (1e6 * self._source._figures.rejects.intervals[self._excess]).tolist()
+        low, high = (1e6 * self._estimate.rejects.intervals[self._excess]).tolist()
         return low, high
 
     @property
@@ -170,14 +182,14 @@ class CurveResult(Result):
     @property
     def sobol_first(self) -> dict[str, Array]:
         """Each parameter's own share of the variance, along the axis."""
-        return self._inputs.by_contributor(self._statistics.contributors.first[self._columns])
+        return self._inputs.by_contributor(self._statistics.contributors.first[self.columns])
 
     @property
     def sobol_total(self) -> dict[str, Array]:
         """The same with its interactions."""
-        return self._inputs.by_contributor(self._statistics.contributors.total[self._columns])
+        return self._inputs.by_contributor(self._statistics.contributors.total[self.columns])
 
     @property
     def effects(self) -> dict[str, Array]:
         """The mean change in the curve when one parameter alone rises by its σ."""
-        return self._inputs.by_contributor(self._statistics.contributors.effects[self._columns])
+        return self._inputs.by_contributor(self._statistics.contributors.effects[self.columns])

@@ -2,76 +2,31 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from pceq.arrays import Array
+from pceq.arrays import TINY, Array
 from pceq.deferred import log_ndtr, logsumexp, ndtr, ndtri, ndtri_exp
 from pceq.errors import InputError
-from pceq.quality.rejects import Limits, Rejects
+from pceq.quality.rejects import Limits
 from pceq.study.requirements import KPC, Goal
-from pceq.surrogate.statistics import Statistics, SurrogateStatistics
-from pceq.surrogate.thresholds import Thresholds
-from pceq.surrogate.verify import Evidence
+from pceq.surrogate.estimate import Estimate
+from pceq.surrogate.statistics import Statistics
 
-_TINY = 1e-60  # stands for σ = 0, which makes an index very large rather than undefined
-MAX_INDEX = 8.0  # the reliability index of a yield that is 1 to double precision
+#: This stands for σ = 0, which makes an index very large rather than undefined.
+_LEAST_STD = 1e-60
+#: The reliability index of a yield that is 1 to double precision.
+MAX_INDEX = 8.0
+#: A rough index is held within this, and its rate's log below the second, so that both stay finite.
+_MOST_ROUGH_INDEX = 1e4
+_MOST_LOG_RATE = -1e-9
+#: The items to blame are the fewest, up to so many, that hold this share of the total.
+_MOST_BLAMED = 5
+_BLAMED_SHARE = 0.8
+#: To settle a goal, an interval need not narrow more than tenfold, and the runs must grow by at least half.
+_MOST_RUN_GROWTH = 100
+_LEAST_RUN_GROWTH = 1.5
 Level = float | Mapping[str, float] | None
-
-
-@dataclass(frozen=True, eq=False)
-class Figures:
-    """Statistics, with all that is known of their error. `error` is that of the moments, in σ."""
-
-    statistics: Statistics
-    evidence: Evidence | None = None
-    error: float | None = 0.0
-
-    @property
-    def checked(self) -> bool:
-        """Whether their error was measured, with every check that is due. If not, they support no goal."""
-        return self.error is not None and (self.evidence is None or self.evidence.complete)
-
-    @cached_property
-    def rejects(self) -> Rejects:
-        """With intervals that include the surrogate's error."""
-        rejects, evidence = self.statistics.rejects, self.evidence
-        if evidence is None and self.error and isinstance(self.statistics, SurrogateStatistics):
-            evidence = Evidence.of_error(self.error, rejects)
-        return evidence.widened(rejects) if evidence else rejects
-
-    @cached_property
-    def moment_errors(self) -> Array:
-        """(columns,): how far each mean and σ may be out, in its own units."""
-        std = self.statistics.moments[1]
-        if self.evidence is None:
-            return max(self.error or 0.0, self.statistics.sampling_error) * std
-        return np.hypot(self.evidence.errors * self.evidence.scale, self.statistics.sampling_error * std)
-
-
-def scattered(statistics: Statistics, accuracy: float) -> str:
-    """In words, that sampling leaves the moments less sure than `accuracy`; or nothing."""
-    if (scatter := statistics.sampling_error) <= accuracy:
-        return ""
-    return (
-        f"sampling the surrogate gives a mean and σ only to ±{scatter:.1%} of σ, because a KPC has a "
-        "heavy tail or is rarely active; its quantiles and ppm are steadier"
-    )
-
-
-def unresolved(figures: Figures, thresholds: Thresholds, kpcs: Sequence[KPC]) -> str:
-    """In words, the first reject rate whose interval is too wide to call it converged; or nothing."""
-    rejects, limited, count = figures.rejects, figures.statistics.limits.exist, len(kpcs)
-    rates = np.append(rejects.rates[:count], rejects.total)
-    ends = np.vstack([rejects.intervals[:count], rejects.total_interval])
-    allowed = thresholds.rate_tolerance * rates + thresholds.rate_floor
-    wide = np.abs(ends - rates[:, None]).max(axis=1) > allowed
-    for row in np.flatnonzero(wide & np.append(limited[:count], limited.any())).tolist():
-        name, (low, high) = kpcs[row].name if row < count else "the assembly", 1e6 * ends[row]
-        return f"the rejects of {name} are known only to be {low:,.0f} to {high:,.0f} ppm"
-    return ""
 
 
 class Measure(ABC):
@@ -81,15 +36,18 @@ class Measure(ABC):
     """
 
     #: Its name as a key, and in words.
-    key = label = ""
+    key = ""
+    label = ""
     #: Differences in it are measured against its level, but never against less than this.
     unit = 0.02
     goal: float | None = None
     #: The column that each value belongs to.
     columns: Array
-    #: Whether it is a function of the means and σ. If not it is a reliability index, of the `joint` yield or
-    #: of its columns' own, plus an `offset` that compares each with the strictest goal.
-    of_moments, joint = True, False
+    #: Whether it is a function of the means and σ. If not, it is a reliability index.
+    of_moments = True
+    #: Whether that is the index of the joint yield, or else of each column's own.
+    joint = False
+    #: What is added to each index to compare it with the strictest goal.
     offset = np.zeros(1)
 
     @abstractmethod
@@ -104,11 +62,11 @@ class Measure(ABC):
         """Its (k,) values at a design."""
         return self.values(*statistics.moments)
 
-    def interval(self, figures: Figures) -> Array:
+    def interval(self, estimate: Estimate) -> Array:
         """(2, k): the least and the greatest that they may be."""
-        (mean, std), errors = figures.statistics.moments, figures.moment_errors
+        mean, std = estimate.statistics.moments
         # The errors in a mean and in its σ are bounded separately, and seldom both at their worst.
-        reach = np.hypot(*self.partials(mean, std)) * errors[self.columns]
+        reach = np.hypot(*self.partials(mean, std)) * estimate.moment_errors[self.columns]
         return self.values(mean, std) + np.outer([-1, 1], reach)
 
     def shown(self, value: float, number: int | None = None) -> float:
@@ -134,22 +92,27 @@ class Capability(Measure):
     """Cpk; or with `centred`, Cpm, except where a KPC has only one limit. Each side of a Cpk is one value."""
 
     def __init__(self, kpcs: Sequence[KPC], centred: bool, goal: Level) -> None:
-        rows = []  # column, goal, limit, sign, weight of the distance from the target, target
+        # A row holds the column, its goal, its limit and that limit's sign, whether it is a Cpm, and its target.
+        rows = []
         for column, level in _with_indices(kpcs, goal).items():
-            if centred and (kpc := kpcs[column]).lsl is not None and kpc.usl is not None:
+            kpc = kpcs[column]
+            if centred and kpc.lsl is not None and kpc.usl is not None:
                 rows.append((column, level, (kpc.usl - kpc.lsl) / 2, 0, 1, kpc.target or 0.0))
             else:
-                sides = zip(kpcs[column].limits, (-1, 1), strict=True)
+                sides = zip(kpc.limits, (-1, 1), strict=True)
                 rows += [(column, level, sign * end, sign, 0, 0.0) for end, sign in sides if np.isfinite(end)]
         columns, levels, self._limit, self._sign, self._centred, self._target = np.array(rows).T
-        self.columns, self._scale = columns.astype(int), levels.max() / levels
-        self.key, self.label = ("cpm", "Cpm") if self._centred.any() else ("cpk", "Cpk")
+        self.columns = columns.astype(int)
+        self._scale = levels.max() / levels
+        self.label = "Cpm" if self._centred.any() else "Cpk"
+        self.key = self.label.lower()
         self.goal = None if goal is None else float(levels.max())
 
     def _parts(self, mean: Array, std: Array) -> tuple[Array, Array, Array]:
-        mean, std = mean[..., self.columns], std[..., self.columns]
+        mean = mean[..., self.columns]
+        std = std[..., self.columns]
         bias = self._centred * (mean - self._target)
-        spread = np.maximum(np.hypot(std, bias), _TINY)
+        spread = np.maximum(np.hypot(std, bias), _LEAST_STD)
         return self._scale * (self._limit - self._sign * mean) / (3 * spread), spread, bias
 
     def values(self, mean: Array, std: Array) -> Array:
@@ -167,23 +130,29 @@ class Capability(Measure):
 class Spread(Measure):
     """Allowed σ over σ."""
 
-    key, label, goal = "std_ratio", "allowed σ / σ", 1.0
+    key = "std_ratio"
+    label = "allowed σ / σ"
+    goal = 1.0
 
     def __init__(self, kpcs: Sequence[KPC], allowed: Level) -> None:
         table = _with_indices(kpcs, allowed)
-        self.columns, self._allowed = np.array(list(table)), np.array(list(table.values()))
+        self.columns = np.array(list(table))
+        self.allowed = np.array(list(table.values()))
 
     def values(self, mean: Array, std: Array) -> Array:
-        return self._allowed / np.maximum(std[..., self.columns], _TINY)
+        return self.allowed / np.maximum(std[..., self.columns], _LEAST_STD)
 
     def partials(self, mean: Array, std: Array) -> tuple[Array, Array]:
-        return np.zeros(len(self.columns)), -(self.values(mean, std) ** 2) / self._allowed
+        return np.zeros(len(self.columns)), -(self.values(mean, std) ** 2) / self.allowed
 
 
 class Means(Measure):
     """How far some means are inside their bounds, in units of `scale` (m,)."""
 
-    key, label, unit, goal = "constraints", "constraint", 1.0, 0.0
+    key = "constraints"
+    label = "constraint"
+    unit = 1.0
+    goal = 0.0
 
     def __init__(self, limits: Limits, scale: Array) -> None:
         self.columns, sign, self._bound = limits.sides()
@@ -199,7 +168,8 @@ class Means(Measure):
 class Yield(Measure):
     """A yield as a reliability index, Φ⁻¹(yield): the joint one, or with a table of goals each KPC's own."""
 
-    key, label, unit = "joint_yield", "joint yield", 0.5
+    key = "joint_yield"
+    unit = 0.5
     of_moments = False
 
     def __init__(self, kpcs: Sequence[KPC], goal: Level) -> None:
@@ -209,18 +179,21 @@ class Yield(Measure):
             for c, level in _by_kpc(kpcs, goal or 0.5).items()
             if np.isfinite(kpcs[c].limits).any() and kpcs[c].counts_rejects
         }
-        self.columns, levels = np.array(list(table)), np.array(list(table.values()))
+        self.columns = np.array(list(table))
+        levels = np.array(list(table.values()))
         self._low, self._high = np.array([kpcs[column].limits for column in self.columns]).T
         self.goal = None if goal is None else float(levels.max())
         self.offset = np.zeros(1) if self.joint else levels.max() - levels
-        self.label = self.label if self.joint else "yield"
+        self.label = "joint yield" if self.joint else "yield"
 
     def values(self, mean: Array, std: Array) -> Array:
         """As if the KPCs were normal and independent: good only for ranking a population."""
-        mean, std = mean[..., self.columns], np.maximum(std[..., self.columns], _TINY)
-        sides = np.clip(np.array([mean - self._low, self._high - mean]) / std, -1e4, 1e4)
+        mean = mean[..., self.columns]
+        std = np.maximum(std[..., self.columns], _LEAST_STD)
+        sides = np.array([mean - self._low, self._high - mean]) / std
+        sides = np.clip(sides, -_MOST_ROUGH_INDEX, _MOST_ROUGH_INDEX)
         axes = (0, -1) if self.joint else 0
-        rate = np.minimum(logsumexp(log_ndtr(-sides), axis=axes), -1e-9)
+        rate = np.minimum(logsumexp(log_ndtr(-sides), axis=axes), _MOST_LOG_RATE)
         index = np.minimum(-ndtri_exp(rate), sides.min(axis=axes))
         return (index[..., None] if self.joint else index) + self.offset
 
@@ -231,8 +204,8 @@ class Yield(Measure):
         rejects = statistics.rejects
         return self._index(np.array([rejects.total]) if self.joint else rejects.rates[self.columns])
 
-    def interval(self, figures: Figures) -> Array:
-        rejects = figures.rejects
+    def interval(self, estimate: Estimate) -> Array:
+        rejects = estimate.rejects
         ends = np.array([rejects.total_interval]) if self.joint else rejects.intervals[self.columns]
         return self._index(ends.T[::-1])
 
@@ -244,9 +217,9 @@ class Yield(Measure):
 
 
 def leading(shares: Array) -> list[int]:
-    """The fewest items, up to five, that hold 80% of the total."""
-    order = np.argsort(-shares, kind="stable")[: min(np.count_nonzero(shares > 0), 5)]
-    return order[: 1 + np.searchsorted(np.cumsum(shares[order]), 0.8 * shares.sum())].tolist()
+    """The few items that hold most of the total."""
+    order = np.argsort(-shares, kind="stable")[: min(np.count_nonzero(shares > 0), _MOST_BLAMED)]
+    return order[: 1 + np.searchsorted(np.cumsum(shares[order]), _BLAMED_SHARE * shares.sum())].tolist()
 
 
 def measures_of(kpcs: Sequence[KPC], goal: Goal | None, *, by_yield: bool = False) -> list[Measure]:
@@ -258,7 +231,8 @@ def measures_of(kpcs: Sequence[KPC], goal: Goal | None, *, by_yield: bool = Fals
             "kpcs: none has a limit, so there is no quality to buy; add lsl or usl (--lsl, --usl), or max_std"
         )
     for key in ("min_yield", "min_cpm", "min_cpk"):
-        for name in table if isinstance(table := getattr(goal, key), Mapping) else ():
+        table = getattr(goal, key)
+        for name in table if isinstance(table, Mapping) else ():
             if name not in limited:
                 raise InputError(f"goal.{key}.{name}: this KPC has no limit; add lsl or usl")
     measures: list[Measure] = [Yield(kpcs, goal.min_yield)] if goal.min_yield else []
@@ -268,36 +242,40 @@ def measures_of(kpcs: Sequence[KPC], goal: Goal | None, *, by_yield: bool = Fals
     return measures or [Yield(kpcs, None) if by_yield else Capability(kpcs, True, None)]
 
 
-def supported(measures: Sequence[Measure], figures: Figures) -> bool:
-    """Whether every goal is met even at the wrong end of its interval."""
-    goals = [measure for measure in measures if measure.goal is not None]
-    return all(figures.checked and m.interval(figures)[0].min() >= (m.goal or 0) for m in goals)
+def supported(measures: Sequence[Measure], estimate: Estimate) -> bool:
+    """Whether every goal is met even at the conservative bound of its interval."""
+    return all(
+        estimate.checked and measure.interval(estimate)[0].min() >= measure.goal
+        for measure in measures
+        if measure.goal is not None
+    )
 
 
-def not_confirmed(
-    measures: Sequence[Measure], figures: Figures, names: Sequence[str], runs: int
-) -> str | None:
+def not_confirmed(measures: Sequence[Measure], estimate: Estimate, runs: int) -> str | None:
     """Why the evidence cannot tell whether the goal is met, and what would; None if it can, either way."""
-    goals = [
-        (measure, measure.goal, measure.interval(figures)) for measure in measures if measure.goal is not None
-    ]
-    if supported(measures, figures) or any(ends[1].min() < goal for _, goal, ends in goals):
+    goals = [(each, each.goal, each.interval(estimate)) for each in measures if each.goal is not None]
+    surely_missed = any(high.min() < goal for _, goal, (_, high) in goals)
+    if surely_missed or supported(measures, estimate):
         return None
-    if figures.error is None and figures.evidence is None:
+    if estimate.method_error is None:
         return (
             "not confirmed: these figures were not checked on the model; use the adaptive method, or "
             "validate them."
         )
     measure, goal, ends = min(goals, key=lambda each: (each[2][0].min() - each[1]) / each[0].unit)
     number = int(ends[0].argmin())
-    (low, high), value = ends[:, number], measure.of(figures.statistics)[number]
-    subject = measure.label if measure.joint else f"{measure.label} of {names[measure.columns[number]]}"
-    # An interval narrows as the root of the runs. It need not narrow more than tenfold to decide in practice.
-    more = runs * min(((high - low) / 2 / max(abs(value - goal), 1e-300)) ** 2, 100)
-    unfinished = "; its checks on the model are not complete" * bool(low >= goal)
+    low, high = ends[:, number]
+    value = measure.of(estimate.statistics)[number]
+    subject = measure.label
+    if not measure.joint:
+        subject += f" of {estimate.statistics.names[measure.columns[number]]}"
+    # An interval narrows as the root of the runs.
+    narrowing = (high - low) / 2 / max(abs(value - goal), TINY)
+    growth = max(min(narrowing, _MOST_RUN_GROWTH**0.5) ** 2, _LEAST_RUN_GROWTH)
+    needed = float(f"{runs * growth:.2g}")
+    unfinished = "; its checks on the model are not complete" if low >= goal else ""
     low, high, goal = (measure.shown(each, number) for each in (low, high, goal))
     return (
         f"not confirmed: the {subject} is between {low:.7g} and {high:.7g}, and the goal is "
-        f"{goal:.7g}{unfinished}. About {float(f'{max(more, 1.5 * runs):.2g}'):,.0f} runs would settle it; "
-        "raise max_runs, or the samples."
+        f"{goal:.7g}{unfinished}. About {needed:,.0f} runs would settle it; raise max_runs, or the samples."
     )

@@ -17,7 +17,7 @@ from pceq.runs.runner import RunOptions
 from pceq.study.parameter import Parameter
 from pceq.study.requirements import KPC
 from pceq.study.study import Study
-from pceq.surrogate.job import FailedRun, failure_error, open_job
+from pceq.surrogate.evaluation.job import FailedRun, failure_error, open_job
 
 _Style = Literal["array", "positions", "keywords", "dict"]
 

@@ -6,8 +6,9 @@ from typing import Unpack
 import numpy as np
 
 from pceq.analysis.analyze import Analysis, run_method
-from pceq.analysis.kpc_result import Estimated, KPCResult
-from pceq.analysis.methods.base import Estimate, Method
+from pceq.analysis.estimated import Estimated
+from pceq.analysis.kpc_result import KPCResult
+from pceq.analysis.methods.base import Method
 from pceq.analysis.methods.monte_carlo import MonteCarlo
 from pceq.arrays import Array
 from pceq.deferred import stdtrit
@@ -18,7 +19,7 @@ from pceq.result import Result
 from pceq.runs.runner import RunOptions
 from pceq.study.numbers import number, whole
 from pceq.study.study import Study
-from pceq.surrogate.job import open_job
+from pceq.surrogate.evaluation.job import open_job
 from pceq.surrogate.statistics import SampleStatistics, SurrogateStatistics
 
 _FALSE_ALARM = 0.001  # the chance that sampling noise fails a right estimate, over all comparisons
@@ -76,8 +77,10 @@ class Validation(Result):
     )
 
     def __init__(self, estimate: Analysis, monte_carlo: Analysis, tolerance: float) -> None:
-        self.estimate, self.monte_carlo = estimate, monte_carlo
-        self.study, self.seed = estimate.study, estimate.seed
+        self.estimate = estimate
+        self.monte_carlo = monte_carlo
+        self.study = estimate.study
+        self.seed = estimate.seed
         self.model_runs = estimate.model_runs + monte_carlo.model_runs
         self.reused_runs = estimate.reused_runs + monte_carlo.reused_runs
         self.rechecked_runs = monte_carlo.rechecked_runs
@@ -94,7 +97,7 @@ class Validation(Result):
         if self.joint_yield and not self.joint_yield.agrees:
             faults.append("the joint yield")
         self.passed = not faults
-        self.warnings = list(dict.fromkeys([*estimate.warnings, *monte_carlo._notices]))
+        self.warnings = list(dict.fromkeys([*estimate.warnings, *monte_carlo.notices]))
         if failed := monte_carlo.failed_runs:
             self.warnings.append(
                 f"{len(failed)} Monte Carlo run(s) failed and count as rejects, the first {failed[0]}"
@@ -155,36 +158,41 @@ def validate(
         if given is None or isinstance(given, Analysis):
             estimate = given or run_method(job, method)
         else:
-            estimate = Analysis(
-                job,
-                "the design's surrogate",
-                Estimate(
-                    given._statistics,
-                    given.converged,
-                    tuple(given._causes),
-                    given.error,
-                    evidence=given._figures.evidence,
-                ),
-            )
+            estimate = Analysis(job, "the design's surrogate", given.estimate)
         reference = job.under(job.study.inputs)
-        if isinstance(estimate._statistics, SampleStatistics):
+        if isinstance(estimate.estimate.statistics, SampleStatistics):
             reference.seed = estimate.seed + 1  # or it could meet its own samples
         return Validation(estimate, run_method(reference, sampling), tolerance)
 
 
+def _at_the_same_points(ours: SurrogateStatistics, theirs: SampleStatistics) -> Array:
+    """The surrogate's values at Monte Carlo's points."""
+    ran = theirs.scores[np.isfinite(theirs.values).all(axis=1)]
+    points = theirs.inputs.embed(theirs.inputs.physical(ran))
+    surrogate = ours.surrogate
+    if not ours.runs_model:
+        return surrogate.values(points[:, ours.inputs.columns])
+    # Where the model stands in for itself, Monte Carlo has already made the very same runs.
+    values = theirs.sample.copy()
+    columns = surrogate.quantities.columns
+    compared = ~surrogate.replaced & (columns < len(theirs.names))
+    values[:, columns[compared]] = surrogate.expansion(points)[:, compared]
+    return values
+
+
 class _Judge:
     def __init__(self, estimate: Analysis, monte_carlo: Analysis, tolerance: float) -> None:
-        self.estimate, self.monte_carlo, self.tolerance = estimate, monte_carlo, tolerance
-        self.ours, theirs = estimate._statistics, monte_carlo._statistics
+        self.estimate = estimate
+        self.monte_carlo = monte_carlo
+        self.tolerance = tolerance
+        self.ours = estimate.estimate.statistics
+        theirs = monte_carlo.estimate.statistics
         self.count = len(theirs.values) if isinstance(theirs, SampleStatistics) else 1
         self.chance = _FALSE_ALARM / (5 * len(estimate.study.watched) + 1)
         self.usual, self.strict = stdtrit(max(len(theirs.sample) - 1, 1), [0.975, 1 - self.chance / 2])
         self.twins = None
         if isinstance(self.ours, SurrogateStatistics) and isinstance(theirs, SampleStatistics):
-            ran = theirs.scores[np.isfinite(theirs.values).all(axis=1)]
-            inputs = theirs.inputs
-            own, points = self.ours.inputs, inputs.points(inputs.standardise(ran))
-            self.twins = self.ours.surrogate.values(points[:, own.columns])
+            self.twins = _at_the_same_points(self.ours, theirs)
 
     def kpc(self, column: int, name: str) -> KPCComparison:
         ours, theirs = self.estimate.kpcs[name], self.monte_carlo.kpcs[name]
@@ -193,7 +201,7 @@ class _Judge:
 
     def curve(self, name: str) -> CurveComparison:
         ours, theirs = self.estimate.curves[name], self.monte_carlo.curves[name]
-        watched, columns = self.estimate.study.watched, ours._columns
+        watched, columns = self.estimate.study.watched, ours.columns
         compared = [
             self._moments(c, *(KPCResult(watched[c], c, side) for side in (self.estimate, self.monte_carlo)))
             for c in range(columns.start, columns.stop)

@@ -1,10 +1,20 @@
 """Coefficients by least squares at arbitrary points, with leave-one-out residuals."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from pceq.arrays import Array
+from pceq.chaos.marginals import Marginal
 from pceq.chaos.polynomial import Basis, Polynomial
+from pceq.chaos.terms import STRIDE
 from pceq.deferred import qr, solve_triangular
+
+
+def steady_basis(marginals: Sequence[Marginal], terms: Array) -> Basis:
+    """Those of the terms whose polynomials live where runs can go."""
+    tops = np.array([marginal.steady_degree for marginal in marginals] or [0])
+    return Basis.of(terms[(terms % STRIDE <= tops[terms // STRIDE]).all(axis=1)], marginals)
 
 
 def least_squares(basis: Basis, points: Array, values: Array) -> tuple[Polynomial, Array]:

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from functools import partial
 
 from pceq.analysis.analyze import Analysis
-from pceq.analysis.kpc_result import Estimated, KPCResult
+from pceq.analysis.estimated import Estimated
+from pceq.analysis.kpc_result import KPCResult
 from pceq.analysis.validate import Validation
 from pceq.messages import listed
 from pceq.report import curves, plots, tables
@@ -28,7 +29,7 @@ def quality_sentence(result: Estimated, kpcs: Mapping[str, KPCResult]) -> str:
     joint_yield, interval, goal = result.joint_yield, result.joint_yield_interval, result.study.goal or Goal()
     key = "cpk" if goal.min_cpk and not goal.min_cpm else "cpm"
     worst = _weakest(kpcs, key, getattr(goal, f"min_{key}"))
-    unit = f" {worst._kpc.unit}".rstrip()
+    unit = f" {worst.kpc.unit}".rstrip()
     figures = f"a mean of {shown(beside(worst.mean, worst.std))}{unit} and σ {shown(worst.std)}{unit}"
     if joint_yield is None or interval is None:
         limited = any(kpc.lsl is not None or kpc.usl is not None for kpc in kpcs.values())
@@ -54,7 +55,7 @@ def quality_sentence(result: Estimated, kpcs: Mapping[str, KPCResult]) -> str:
 def _weakest(kpcs: Mapping[str, KPCResult], key: str, goal: float | Mapping[str, float] | None) -> KPCResult:
     """The KPC that is furthest below its own goal in an index; with no such goal, that of least Cpk."""
     levels = {
-        name: kpc._kpc.level_in(goal) if isinstance(goal, Mapping) else goal for name, kpc in kpcs.items()
+        name: kpc.kpc.level_in(goal) if isinstance(goal, Mapping) else goal for name, kpc in kpcs.items()
     }
     goals = {name: level for name, level in levels.items() if level}
     values = {name: getattr(kpcs[name], key) or kpcs[name].cpk for name in goals}
@@ -116,7 +117,7 @@ def of_analysis(result: Analysis, check: Validation | None) -> Document:
         trust = "The means and σ are exact."
     made = Document(
         "analysis",
-        [quality_sentence(result, result._with_curves), trust],
+        [quality_sentence(result, result.kpcs_and_curves), trust],
         "plain" if result.converged else "bad",
     )
     if (met := result.meets_goal) is not None:
@@ -162,7 +163,7 @@ def of_ranking(result: Ranking, check: None) -> Document:
             name,
             index(result.scores[name]) if result.by != "joint_yield" else None,
             kpc.name,
-            kpc._kpc.unit,
+            kpc.kpc.unit,
             beside(kpc.mean, kpc.std),
             kpc.std,
             percent(kpc.std / abs(kpc.mean)) if abs(kpc.mean) > kpc.std / 10 else None,
@@ -170,7 +171,7 @@ def of_ranking(result: Ranking, check: None) -> Document:
             resolved_yield(result.analyses[name].joint_yield, result.analyses[name].joint_yield_interval),
         ]
         for rank, name in enumerate(result.ranking, 1)
-        for kpc in map(result.analyses[name]._with_curves.__getitem__, result.shared)
+        for kpc in map(result.analyses[name].kpcs_and_curves.__getitem__, result.shared)
     ]
     label = {
         "cpk": "worst Cpk",

@@ -30,9 +30,9 @@ def _by_concern(curves: Mapping[str, CurveResult]) -> list[CurveResult]:
 def beyond_limits(curves: Mapping[str, CurveResult]) -> dict[str, bool]:
     """For each curve that has limits and a worst case, whether that leaves the corridor."""
     return {
-        name: bool(curve._limits.outside(curve.worst_case).any())
+        name: bool(curve.limits.outside(curve.worst_case).any())
         for name, curve in curves.items()
-        if curve.worst_case is not None and curve._curve.limited
+        if curve.worst_case is not None and curve.curve.limited
     }
 
 
@@ -42,7 +42,7 @@ def parts(curves: Mapping[str, CurveResult], check: Validation | None = None) ->
     header = ["curve", "weakest at", "mean there", "σ there", "Cpk there", "ppm, anywhere", "95% interval"]
     rows = [
         [
-            *(with_unit(curve.name, curve.unit), curve._position(k := curve._weakest)),
+            *(with_unit(curve.name, curve.unit), curve.position(k := curve.weakest)),
             *(beside(float(values[k]), curve.std[k]) for values in (curve.mean, curve.std)),
             *(index(_number(curve.cpk[k])), ppm(curve.corridor_ppm), span(curve.corridor_ppm_interval, ppm)),
         ]
@@ -63,7 +63,7 @@ def parts(curves: Mapping[str, CurveResult], check: Validation | None = None) ->
 
 
 def _contributors(curve: CurveResult, brief: int) -> Table:
-    shares, drivers, point = curve.sobol_total, curve.reject_drivers, curve._weakest
+    shares, drivers, point = curve.sobol_total, curve.reject_drivers, curve.weakest
     names = sorted(
         (n for n in shares if np.abs(shares[n]).max() >= 5e-4), key=lambda n: -abs(shares[n][point])
     )
@@ -76,16 +76,16 @@ def _contributors(curve: CurveResult, brief: int) -> Table:
         ]
         for name in names[:30]
     ]
-    header = ["parameter", f"share at {curve._position(point)}", "along the curve", "drives rejects"]
+    header = ["parameter", f"share at {curve.position(point)}", "along the curve", "drives rejects"]
     return Table(f"Contributors to {curve.name}", header, rows, brief=brief)
 
 
 def _along(curve: CurveResult) -> Table:
     count, shares = len(curve.axis), curve.sobol_total
-    points = np.union1d(np.linspace(0, count - 1, min(count, _ROWS)).round().astype(int), curve._weakest)
+    points = np.union1d(np.linspace(0, count - 1, min(count, _ROWS)).round().astype(int), curve.weakest)
     leading = sorted(shares, key=lambda name: -np.abs(shares[name]).max())[:_LEADING]
     extremes = np.full((2, count), np.nan) if curve.worst_case is None else curve.worst_case
-    sizes = np.array([curve._curve.low, curve._curve.high, curve.mean, curve.std, *curve.band, *extremes])
+    sizes = np.array([curve.curve.low, curve.curve.high, curve.mean, curve.std, *curve.band, *extremes])
     cpk, rates = curve.cpk, curve.ppm
     rows = [
         [
@@ -104,7 +104,7 @@ def _along(curve: CurveResult) -> Table:
 
 
 def draw(ax: "Axes", curve: CurveResult, reference: CurveResult | None = None) -> None:
-    axis, point = curve.axis, curve._weakest
+    axis, point = curve.axis, curve.weakest
     ax.fill_between(axis, *curve.band, color=BLUE, alpha=0.25, linewidth=0, label="99.73% band")
     ax.plot(axis, curve.mean, color=BLUE, label="mean")
     lines: list[tuple[Any, str, dict[str, Any]]] = [

@@ -112,9 +112,9 @@ def _method(subject: Analysis | Design) -> list[str]:
             "The worst case has every part at the end of its band. RSS is the root sum of the squares of the "
             "bands. The statistical range holds 99.73% of assemblies, under the distributions above."
         )
-    if not subject._statistics.gaussian and subject.joint_yield is not None:
+    if not subject.estimate.statistics.gaussian and subject.joint_yield is not None:
         said.append("ppm comes from each KPC's own distribution, which need not be normal, and not from Cpk.")
-    if subject._figures.evidence is not None:
+    if subject.estimate.evidence is not None:
         said.append(
             "The figures come from a surrogate that was fitted to runs of the model, and tested on others."
         )

@@ -52,7 +52,7 @@ def _verdict(subject: str, design: Design, today: Design | None) -> list[str]:
             f"Its losses and rejects cost {shown(design.loss)} more, which makes "
             f"{shown(design.cost + design.loss)} in all."
         )
-    return [*sentences, quality_sentence(design, design._with_curves), *constants_in_words(design.study)]
+    return [*sentences, quality_sentence(design, design.kpcs_and_curves), *constants_in_words(design.study)]
 
 
 def _measure(design: Design) -> Any:
@@ -63,7 +63,7 @@ def _measure(design: Design) -> Any:
 
 def _rejects(design: Design) -> float:
     """In ppm, where the yield has rounded to 1."""
-    return 1e6 * float(design._statistics.rejects.rates.sum())
+    return 1e6 * float(design.estimate.statistics.rejects.rates.sum())
 
 
 def _yield(design: Design) -> Any:

@@ -58,11 +58,11 @@ def _ends(prefix: str, ends: Any) -> Row:
 def _analysis(result: Analysis) -> list[Row]:
     """A curve has a row too, with its corridor's rejects and its worst point's Cpk."""
     rows = [
-        {"kpc": name, "unit": kpc._kpc.unit, **_of(kpc, _KPC), **_ends("ppm", kpc.ppm_interval)}
+        {"kpc": name, "unit": kpc.kpc.unit, **_of(kpc, _KPC), **_ends("ppm", kpc.ppm_interval)}
         for name, kpc in result.kpcs.items()
     ]
     return rows + [
-        {"kpc": name, "unit": curve.unit, **dict.fromkeys(_KPC), "cpk": curve.cpk[curve._weakest]}
+        {"kpc": name, "unit": curve.unit, **dict.fromkeys(_KPC), "cpk": curve.cpk[curve.weakest]}
         | {"ppm": curve.corridor_ppm, **_ends("ppm", curve.corridor_ppm_interval)}
         for name, curve in result.curves.items()
     ]

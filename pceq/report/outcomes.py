@@ -22,13 +22,13 @@ class _Watched:
     def __init__(self, result: Any, curve: bool) -> None:
         self.name, self.checks = result.name, list[_Check]()
         if curve:
-            self.columns = range(result._columns.start - result._curve.limited, result._columns.stop)
+            self.columns = range(result.columns.start - result.curve.limited, result.columns.stop)
             self.ppm, self._interval = result.corridor_ppm, result.corridor_ppm_interval
             self.cells = [ppm(self.ppm), None, None, result.unit]
         else:
-            self.columns = range(result._column, result._column + 1)
+            self.columns = range(result.column, result.column + 1)
             self.ppm, self._interval = result.ppm, result.ppm_interval
-            self.cells = [ppm(self.ppm), exact(result.lsl), exact(result.usl), result._kpc.unit]
+            self.cells = [ppm(self.ppm), exact(result.lsl), exact(result.usl), result.kpc.unit]
 
     @property
     def yield_interval(self) -> tuple[float, float]:
@@ -44,7 +44,7 @@ def outcomes(subject: Analysis | Design, disputed: bool) -> Table | None:
     watched = [_Watched(kpc, False) for kpc in subject.kpcs.values()]
     watched += [_Watched(curve, True) for curve in subject.curves.values()]
     others: list[tuple[str, _Check]] = []
-    for measure in (measure for measure in subject._measures if measure.goal is not None):
+    for measure in (measure for measure in subject.measures if measure.goal is not None):
         others += (_joint if measure.joint else _each)(subject, measure, watched)
     goal = subject.study.goal
     if isinstance(subject, Design) and goal and goal.max_cost is not None:
@@ -66,7 +66,7 @@ def outcomes(subject: Analysis | Design, disputed: bool) -> Table | None:
 
 
 def _outcome(subject: Analysis | Design, interval: Iterable[float], level: float) -> Outcome:
-    trusted = subject._figures.checked and not getattr(subject, "failed_runs", ())
+    trusted = subject.estimate.checked and not getattr(subject, "failed_runs", ())
     low, high = interval
     if high < level:
         return Outcome.FAIL
@@ -78,8 +78,8 @@ def _joint(
 ) -> Iterator[tuple[str, _Check]]:
     """Each KPC alone must reach the joint goal too. Yields the row of them all, if there are several."""
     goal = measure.goal or 0.0
-    level, whole = measure.shown(goal), _outcome(subject, measure.interval(subject._figures)[:, 0], goal)
-    limited = [each for each in watched if subject._statistics.limits.exist[each.columns[0]]]
+    level, whole = measure.shown(goal), _outcome(subject, measure.interval(subject.estimate)[:, 0], goal)
+    limited = [each for each in watched if subject.estimate.statistics.limits.exist[each.columns[0]]]
     required = f"yield ≥ {100 * level:.10g}%"
     for each in limited:
         settled = whole is Outcome.PASS or len(limited) == 1
@@ -94,8 +94,8 @@ def _each(
     subject: Analysis | Design, measure: Measure, watched: list[_Watched]
 ) -> Iterator[tuple[str, _Check]]:
     """A measure with values by column. Yields the rows of what is not a KPC: the constraints."""
-    goal, statistics, responses = measure.goal or 0.0, subject._statistics, subject.study.responses
-    ends, values = measure.interval(subject._figures), measure.of(statistics)
+    goal, statistics, responses = measure.goal or 0.0, subject.estimate.statistics, subject.study.responses
+    ends, values = measure.interval(subject.estimate), measure.of(statistics)
     for each in watched:
         if not len(own := np.flatnonzero(np.isin(measure.columns, each.columns))):
             continue
@@ -108,7 +108,7 @@ def _each(
             required, found = f"yield ≥ {100 * level:.10g}%", each.yield_text
         elif measure.key == "std_ratio":
             std = float(statistics.moments[1][column])
-            required, found = f"σ ≤ {measure._allowed[worst]:g}", shown(beside(std, std))  # type: ignore[attr-defined]
+            required, found = f"σ ≤ {measure.allowed[worst]:g}", shown(beside(std, std))  # type: ignore[attr-defined]
         else:
             centred = measure.key == "cpm" and np.isfinite(subject.study.watched[column].limits).all()
             required = f"{'Cpm' if centred else 'Cpk'} ≥ {level:g}"

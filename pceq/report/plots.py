@@ -77,7 +77,7 @@ def distribution(ax: "Axes", kpc: KPCResult, reference: KPCResult | None = None)
     limits = {"LSL": kpc.lsl, "target": kpc.target, "USL": kpc.usl}
     histogram(
         ax,
-        with_unit(kpc.name, kpc._kpc.unit),
+        with_unit(kpc.name, kpc.kpc.unit),
         kpc.samples,
         limits,
         None if reference is None else reference.samples,

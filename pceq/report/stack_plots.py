@@ -30,11 +30,12 @@ class Link(NamedTuple):
 
 def links_of(study: Study, kpc: KPCResult) -> list[Link]:
     """The dimensions whose signed nominals add up to the KPC's own; none if it is not such a chain."""
-    model, row, nominal = study.adapter, kpc._row, kpc.nominal
-    if row is None or nominal is None:
+    model = study.adapter
+    factors = kpc.sensitivities
+    nominal = kpc.nominal
+    if factors is None or nominal is None:
         return []
-    factors = dict(zip(kpc._statistics.inputs.varying, row.tolist(), strict=True))
-    if isinstance(model, Linear) and kpc.name in model.outputs and not kpc._kpc.expression:
+    if isinstance(model, Linear) and kpc.name in model.outputs and not kpc.kpc.expression:
         factors = dict(zip(model.inputs, model.matrix[model.outputs.index(kpc.name)].tolist(), strict=True))
     links = []
     for p in study.parameters:
@@ -71,13 +72,13 @@ def loop(ax: "Axes", kpc: KPCResult, links: list[Link]) -> None:
     ax.vlines(0, 0, last, color=GREY, linewidth=0.7, linestyle=":")
     for colour, label in ((BLUE, "adds"), (ORANGE, "subtracts"), (RED, "closes the loop")):
         ax.plot([], [], color=colour, linewidth=2, label=label)
-    closing = f"{literal(kpc.name, 22)}  {round(ends[-1], 10) + 0.0:.8g} {literal(kpc._kpc.unit)}".rstrip()
+    closing = f"{literal(kpc.name, 22)}  {round(ends[-1], 10) + 0.0:.8g} {literal(kpc.kpc.unit)}".rstrip()
     ax.set_yticks(range(last + 1), [*(link.label for link in links), closing], fontsize="small")
     ax.get_yticklabels()[-1].set(color=RED, fontweight="bold")
     ax.set(xlim=(ends.min() - 0.04 * width, ends.max() + 0.04 * width), ylim=(last + 0.6, -0.6))
     ax.tick_params(axis="y", length=0)
     ax.spines["left"].set_visible(False)
-    finish(ax, with_unit("position along the stack", kpc._kpc.unit), "", legend=False)
+    finish(ax, with_unit("position along the stack", kpc.kpc.unit), "", legend=False)
     ax.figure.legend(frameon=False, fontsize="small", loc="outside upper right", ncols=3)
 
 
@@ -86,7 +87,7 @@ def ranges(ax: "Axes", kpc: KPCResult) -> None:
     statistical = (kpc.quantiles[0.00135], kpc.quantiles[0.99865])
     kinds = {"worst case": kpc.worst_case, "RSS": kpc.rss, "statistical\n(99.73%)": statistical}
     bars = {label: ends for label, ends in kinds.items() if ends}
-    lower, upper = kpc._kpc.limits
+    lower, upper = kpc.kpc.limits
     ax.figure.set_size_inches(*_SIZE)  # type: ignore[union-attr]
     for row, (low, high) in enumerate(bars.values()):
         pieces = (
@@ -113,4 +114,4 @@ def ranges(ax: "Axes", kpc: KPCResult) -> None:
     ax.set_ylim(len(bars) - 0.5, -0.7)
     ax.locator_params(axis="x", nbins=6)
     ax.ticklabel_format(axis="x", useOffset=False)
-    finish(ax, with_unit(kpc.name, kpc._kpc.unit), "")
+    finish(ax, with_unit(kpc.name, kpc.kpc.unit), "")

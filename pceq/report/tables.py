@@ -37,7 +37,7 @@ def statistics(kpcs: Mapping[str, KPCResult]) -> list[Table]:
     main = [
         [
             k.name,
-            k._kpc.unit,
+            k.kpc.unit,
             exact(k.lsl),
             exact(k.usl),
             beside(k.mean, k.std),
@@ -52,19 +52,19 @@ def statistics(kpcs: Mapping[str, KPCResult]) -> list[Table]:
     tails = [
         [
             k.name,
-            k._kpc.unit,
+            k.kpc.unit,
             *(beside(k.quantiles[p], k.std) for p in (0.00135, 0.5, 0.99865)),
             *(index(value) for value in (k.skewness, k.kurtosis, k.cnpk)),
             span(k.ppm_interval, ppm),
             percent(k.reject_share) if len(kpcs) > 1 else None,
-            k.loss if k._kpc.loss_coefficient else None,
+            k.loss if k.kpc.loss_coefficient else None,
         ]
         for k in listed
     ]
     ranges = [
         [
             k.name,
-            k._kpc.unit,
+            k.kpc.unit,
             *(beside(value, k.std) for value in (k.nominal, k.mean)),
             *(
                 span(ends, partial(beside, spread=k.std))
@@ -146,7 +146,7 @@ def _contributors(kpc: KPCResult, brief: int) -> Table:
             "parameter",
             "share",
             "with interactions",
-            with_unit("effect of +1σ", kpc._kpc.unit),
+            with_unit("effect of +1σ", kpc.kpc.unit),
             "drives rejects",
         ],
         rows,
@@ -264,7 +264,7 @@ def monte_carlo(check: Validation) -> Table:
     for name, kpc in (check.kpcs | check.curves).items():
         near = partial(beside, spread=kpc.std.monte_carlo)
         estimate = check.estimate
-        unit = estimate.kpcs[name]._kpc.unit if name in check.kpcs else estimate.curves[name].unit
+        unit = estimate.kpcs[name].kpc.unit if name in check.kpcs else estimate.curves[name].unit
         mean, std = ("mean", "σ") if name in check.kpcs else curves.labels(check.curves[name])
         for label, part, form in ((mean, kpc.mean, near), (std, kpc.std, near), ("ppm", kpc.ppm, ppm)):
             if part:

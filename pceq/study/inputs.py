@@ -85,6 +85,10 @@ class Inputs:
     def independent(self) -> bool:
         return not len(self._linked)
 
+    @property
+    def continuous(self) -> bool:
+        return all(marginal.continuous for marginal in self.marginals)
+
     def by_contributor(self, table: Array) -> dict[str, Array]:
         """A (..., d) table by variable, summed over the variables of each contributor."""
         sums = np.zeros((len(self.contributors), *table.shape[:-1]))
@@ -120,6 +124,10 @@ class Inputs:
 
     def standardise(self, scores: Array) -> Array:
         return self._by_marginal(self.correlate(scores), "from_normal")
+
+    def physical(self, scores: Array) -> Array:
+        """(n, d) independent scores as values of the variables, in their own units."""
+        return self.mean + self.std * self.standardise(scores)
 
     def score_gradient(self, scores: Array, gradient: Array) -> Array:
         """A gradient by the standardised variables, as one by the independent scores."""

@@ -3,20 +3,27 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
-from pceq.arrays import Array
+from pceq.arrays import TINY, Array
 from pceq.chaos.expansion import Expansion
 from pceq.chaos.polynomial import Polynomial
 from pceq.study.inputs import Inputs
-from pceq.surrogate.corridor import GreatestExcess
-from pceq.surrogate.quantities import Quantities
+from pceq.surrogate.evaluation.corridor import GreatestExcess
+from pceq.surrogate.evaluation.quantities import Quantities
+
+#: The step of a finite difference in an expression. It is small beside σ, and clear of the mean's round-off.
+_STEP_PER_STD = 1e-5
+_STEP_PER_MEAN = 1e-11
+#: A term's product takes about an eighth of the time of a coordinate, and each output adds a thirtieth to it.
+_TERMS_PER_OPERATION = 8
+_OUTPUTS_PER_TERM = 30
 
 
-class Metamodel(Protocol):
-    """What stands in for some quantities where the expansion does not fit them."""
+class Part(Protocol):
+    """A piece of a surrogate that replaces the expansion for some quantities: Kriging, or the model."""
 
     @property
     def quantities(self) -> Array:
@@ -26,8 +33,12 @@ class Metamodel(Protocol):
     def work(self) -> float:
         """About how many operations one point takes."""
 
+    @property
+    def runs_model(self) -> bool:
+        """Whether each point that it is asked for is a run of the model."""
+
     def __call__(self, x: Array, strict: bool) -> Array:
-        """(n, d) to (n, k). Where there is no value: an error, or NaN if not `strict`."""
+        """(n, d) to (n, k). Where there is no value it raises an error, or gives NaN if not `strict`."""
 
     def gradient(self, x: Array, weights: Array) -> Array:
         """(n, d): at each point, the gradient of its quantities summed with a row of `weights` (n, k)."""
@@ -38,18 +49,30 @@ class Metamodel(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Surrogate:
-    """An expansion of every quantity, and the metamodels that replace it for some."""
+    """An expansion of every quantity, and the parts that replace it for some."""
 
     expansion: Expansion
     quantities: Quantities
-    parts: tuple[Metamodel, ...] = ()
+    parts: tuple[Part, ...] = ()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """What it has cached is left out of a pickle, since that includes closures."""
+        return {"expansion": self.expansion, "quantities": self.quantities, "parts": self.parts}
+
+    @classmethod
+    def of(cls, polynomial: Polynomial, inputs: Inputs, quantities: Quantities) -> "Surrogate":
+        """From a polynomial in the standardised variables of these inputs."""
+        names = tuple(quantity.name for quantity in quantities.expanded)
+        return cls(
+            Expansion(inputs.names, names, inputs.columns, inputs.mean, inputs.std, polynomial), quantities
+        )
 
     def _standardised(self, x: Array) -> Array:
         return (x - self.expansion.centre) / self.expansion.scale
 
     @cached_property
     def replaced(self) -> Array:
-        """(expanded,): the quantities that are not the expansion's."""
+        """(expanded,): the quantities that a part gives."""
         replaced = np.zeros(len(self.quantities.expanded), dtype=bool)
         for part in self.parts:
             replaced[part.quantities] = True
@@ -57,10 +80,15 @@ class Surrogate:
 
     @cached_property
     def polynomial_columns(self) -> Array:
-        """(columns,): those that are the expansion's own, and so have exact moments."""
+        """(columns,): those that the expansion gives itself, and whose moments are therefore exact."""
         own = np.zeros(self.quantities.count, dtype=bool)
         own[self.quantities.columns] = ~self.replaced
         return own
+
+    @property
+    def runs_model(self) -> bool:
+        """Whether the model stands in for itself in any quantity."""
+        return any(part.runs_model for part in self.parts)
 
     def expanded(self, x: Array, strict: bool = True) -> Array:
         """(n, d) to (n, expanded)."""
@@ -77,12 +105,12 @@ class Surrogate:
         return self.quantities.combine(self.expanded(x, strict), strict)
 
     @cached_property
-    def _by_column(self) -> dict[int, Polynomial]:
+    def _polynomial_by_column(self) -> dict[int, Polynomial]:
         return {}
 
     @cached_property
-    def _excesses(self) -> dict[int, Callable[[Array], Array]]:
-        """By column, for the curves that are all polynomial."""
+    def _excess_by_column(self) -> dict[int, Callable[[Array], Array]]:
+        """The excess over its corridor, of each curve whose points are all polynomials."""
         return {
             column: excess.of_expansion(self.expansion.polynomial.part(excess.read))
             for column, excess in self.quantities.composed.items()
@@ -91,45 +119,49 @@ class Surrogate:
 
     def column(self, x: Array, column: int) -> Array:
         """(n,): one column, at the cost of that alone. It is NaN where it is undefined."""
+        if column in self._excess_by_column:
+            return self._excess_by_column[column](self._standardised(x))
         read = self.quantities.read_by(column)
-        if column in self._excesses:
-            return self._excesses[column](self._standardised(x))
         values = np.empty((len(x), len(read)))
-        if (own := ~self.replaced[read]).any():
-            if column not in self._by_column:
-                self._by_column[column] = self.expansion.polynomial.part(read[own])
-            values[:, own] = self._by_column[column](self._standardised(x))
+        polynomial = ~self.replaced[read]
+        if polynomial.any():
+            if column not in self._polynomial_by_column:
+                self._polynomial_by_column[column] = self.expansion.polynomial.part(read[polynomial])
+            values[:, polynomial] = self._polynomial_by_column[column](self._standardised(x))
         for part in self.parts:
-            here, there = np.nonzero(read[:, None] == part.quantities)
-            if len(here):
-                values[:, here] = part(x, False)[:, there]
+            among_read, among_part = np.nonzero(read[:, None] == part.quantities)
+            if len(among_read):
+                values[:, among_read] = part(x, False)[:, among_part]
         return self.quantities.column(column, values)
 
     @cached_property
     def steps(self) -> Array:
-        """(expanded,): for differencing an expression; small beside each σ, and clear of round-off."""
+        """(expanded,): the steps by which an expression of these quantities is differenced."""
         polynomial = self.expansion.polynomial
-        return 1e-5 * polynomial.std + 1e-11 * np.abs(polynomial.mean) + 1e-300
+        return _STEP_PER_STD * polynomial.std + _STEP_PER_MEAN * np.abs(polynomial.mean) + TINY
 
     def gradient(self, x: Array, column: Array) -> Array:
         """(n, d): at each point, the gradient of the column that `column` (n,) names for it."""
         if self.is_linear:
             return self.matrix[column]
-        polynomial = self.expansion.polynomial
+        # Only an expression's derivatives depend on the values, so the others do not pay for them.
         composed = np.isin(column, list(self.quantities.composed)).any()
-        weights = self.quantities.partials(
-            self.expanded(x, False) if composed else x[:, :0], column, self.steps
-        )
+        values = self.expanded(x, False) if composed else x[:, :0]
+        weights = self.quantities.partials(values, column, self.steps)
+
         gradient = np.zeros(x.shape)
-        if (own := weights * ~self.replaced).any():
-            gradient = polynomial.gradient(self._standardised(x), own) / self.expansion.scale
+        on_polynomial = weights * ~self.replaced
+        if on_polynomial.any():
+            standardised = self.expansion.polynomial.gradient(self._standardised(x), on_polynomial)
+            gradient = standardised / self.expansion.scale
         for part in self.parts:
-            if len(rows := np.flatnonzero(weights[:, part.quantities].any(axis=1))):
+            rows = np.flatnonzero(weights[:, part.quantities].any(axis=1))
+            if len(rows):
                 gradient[rows] += part.gradient(x[rows], weights[np.ix_(rows, part.quantities)])
         return gradient
 
     def covers(self, inputs: Inputs, times: float) -> bool:
-        """Whether these inputs stay within so many times the spread that it was fitted over."""
+        """Whether these inputs, out to 2σ, stay within so many times the spread that it was fitted over."""
         reach = np.abs(inputs.mean - self.expansion.centre) + 2 * inputs.std
         return bool((reach <= 2 * times * self.expansion.scale).all())
 
@@ -149,6 +181,7 @@ class Surrogate:
     def affordable(self, work: float, most: int, least: int = 2048) -> int:
         """A sample size, a power of two up to `most`, that takes about this many operations."""
         terms, outputs = self.expansion.polynomial.coefficients.shape
-        each = 1 + len(self.expansion.columns) + outputs + terms * (1 + outputs / 30) / 8
+        products = terms * (1 + outputs / _OUTPUTS_PER_TERM) / _TERMS_PER_OPERATION
+        each = 1 + len(self.expansion.columns) + outputs + products
         each += sum(part.work for part in self.parts)
         return int(np.clip(2 ** np.floor(np.log2(work / each)), min(least, most), most))

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from statistics import NormalDist
 
@@ -16,39 +16,48 @@ from pceq.quality.rejects import Limits, Rejects, counted
 from pceq.quality.tails import Effort, Tails, sample_tails
 from pceq.study.inputs import Inputs
 from pceq.surrogate.base import Surrogate
-from pceq.surrogate.pce import orthonormal
+from pceq.surrogate.contributors import Contributors, pick_and_freeze
+from pceq.surrogate.evaluation.quantities import Quantities
+from pceq.surrogate.rebased import orthonormal
 
-#: How far a share of the variance may be out: too little to change which parameters are worth tightening.
-SHARE_TOLERANCE = 0.05
 #: The standard error of a reported reject rate, relative to it. It is worth about 0.05% of a design's cost.
-_PRECISION = 0.005
+_RATE_PRECISION = 0.005
 #: A sample's error in the moments, as a fraction of σ, that leaves room for the surrogate's own.
-_SETTLED = 0.003
+_SETTLED_SCATTER = 0.003
+#: The operations and the most points for each use of a sample, so that each takes a fraction of a second.
+_FOR_MOMENTS = (2e7, 2**17)
+_FOR_CONTRIBUTORS = (1e8, 2**21)
+_FOR_TAILS = (2e6, 2**14)
+_LEAST_FOR_TAILS = 512
+#: A sample that has not settled is drawn again four times as large, so many times and up to this size.
+_MOST_REDRAWS = 2
 _MOST_SAMPLES = 2**18
-_MOST_PAIRS = 2**15
-_MANY_VARIABLES = 40  # beyond which gradients are what the tails cost
 #: A sample of a curve's many columns must still fit in memory. Its excess needs only a rough scale.
-_MOST_VALUES, _ROUGH_SAMPLE = 2**25, 128
-
-
-@dataclass(frozen=True)
-class Contributors:
-    """(columns, d) each: first-order and total shares of the variance, and the change per +1σ."""
-
-    first: Array
-    total: Array
-    effects: Array
-    #: How far any share may be out.
-    error: float = 0.0
+_MOST_VALUES = 2**25
+_ROUGH_SAMPLE = 128
+#: Beyond this many variables the gradients are what the tails cost, so design points get fewer starts.
+_MANY_VARIABLES = 40
+_FEW_STARTS = 3
+#: A response with branches needs more starts than a smooth one, while its variables are no more than these.
+_BRANCHED_STARTS = 12
+_MOST_BRANCHED_VARIABLES = 300
+#: Coordinates of the lines whose crossings are kept, over all responses: a few hundred MB with their copies.
+_KEPT_NUMBERS = 3e6
+_KEPT_LINES = (8, 128)
+#: A variance this small beside its terms is what round-off leaves when correlated parts cancel.
+_CANCELLED = 1e-14
 
 
 class Statistics(ABC):
     """Arrays have one entry a column of the quantities. Everything is computed on first use."""
 
     inputs: Inputs
+    names: Sequence[str]
     limits: Limits
     #: Whether the responses are exactly normal.
     gaussian = False
+    #: Whether computing a figure runs the model.
+    runs_model = False
 
     @property
     def sampling_error(self) -> float:
@@ -68,13 +77,23 @@ class Statistics(ABC):
     def contributors(self) -> Contributors: ...
 
     def _sample_moments(self) -> tuple[Array, Array]:
-        offset = self.sample[0]  # so that a constant has σ = 0 exactly
-        return offset + (self.sample - offset).mean(axis=0), (self.sample - offset).std(axis=0, ddof=1)
+        # The first row is taken off, so that a constant has σ = 0 exactly.
+        offset = self.sample[0]
+        deviations = self.sample - offset
+        return offset + deviations.mean(axis=0), deviations.std(axis=0, ddof=1)
 
     @cached_property
     def moments(self) -> tuple[Array, Array]:
         """The means and standard deviations."""
         return self._sample_moments()
+
+    @property
+    def mean(self) -> Array:
+        return self.moments[0]
+
+    @property
+    def std(self) -> Array:
+        return self.moments[1]
 
     @cached_property
     def covariance(self) -> Array:
@@ -82,22 +101,19 @@ class Statistics(ABC):
 
     def standard_moment(self, column: int, order: int) -> float | None:
         """Skewness (3) or kurtosis (4)."""
-        if not self.moments[1][column]:
+        if not self.std[column]:
             return None
         if self.gaussian:
-            return 3.0 * (order == 4)
+            return 3.0 if order == 4 else 0.0
         deviations = self.sample[:, column] - self.sample[:, column].mean()
         return float(np.mean((deviations / deviations.std()) ** order))
 
     def quantiles(self, column: int, probabilities: Array) -> Array:
         if self.gaussian:
-            scores = np.vectorize(NormalDist().inv_cdf)(probabilities)  # so that a stack loads no SciPy
-            return self.moments[0][column] + self.moments[1][column] * scores
+            # The standard library is used, so that a stack loads no SciPy.
+            scores = np.vectorize(NormalDist().inv_cdf, otypes=[float])(probabilities)
+            return self.mean[column] + self.std[column] * scores
         return np.quantile(self.sample[:, column], probabilities, method="hazen")
-
-
-#: Coordinates of the lines whose crossings are kept, over all responses: a few hundred MB with their copies.
-_KEPT_NUMBERS = 3e6
 
 
 class SurrogateStatistics(Statistics):
@@ -109,15 +125,21 @@ class SurrogateStatistics(Statistics):
     def __init__(
         self, surrogate: Surrogate, inputs: Inputs, seed: int, *, effort: float = 1.0, purpose: str = "report"
     ) -> None:
-        self.surrogate, self.inputs, self.limits = surrogate, inputs, surrogate.quantities.limits
+        self.surrogate = surrogate
+        self.inputs = inputs
+        self.seed = seed
+        self.names = surrogate.quantities.names
+        self.limits = surrogate.quantities.limits
         self.gaussian = surrogate.is_linear and inputs.normal
-        self.branched = not (
-            surrogate.is_polynomial and all(marginal.continuous for marginal in inputs.marginals)
-        )
+        self.runs_model = surrogate.runs_model
+        #: Whether a response may be pieced together from branches.
+        self.branched = not (surrogate.is_polynomial and inputs.continuous)
         #: The columns whose moments come from a sample.
         self.sampled = ~surrogate.polynomial_columns | (not (inputs.independent or surrogate.is_linear))
         self.sampled &= ~surrogate.quantities.momentless
-        self.seed, self._effort, self._purpose = seed, effort, purpose
+        self._effort = effort
+        self._purpose = purpose
+        self._rejects: Rejects | None = None
 
     def _rng(self, use: str) -> np.random.Generator:
         return stream(self.seed, f"{self._purpose} {use}")
@@ -125,28 +147,24 @@ class SurrogateStatistics(Statistics):
     def _size(self, work: float, most: int, least: int = 2048) -> int:
         return self.surrogate.affordable(work * self._effort, int(most * self._effort), least)
 
-    def physical(self, normal_scores: Array) -> Array:
-        return self.inputs.mean + self.inputs.std * self.inputs.standardise(normal_scores)
-
     def values(self, scores: Array, strict: bool = True) -> Array:
-        return self.surrogate.values(self.physical(scores), strict)
+        return self.surrogate.values(self.inputs.physical(scores), strict)
 
     def column(self, scores: Array, response: int) -> Array:
-        return self.surrogate.column(self.physical(scores), response)
+        return self.surrogate.column(self.inputs.physical(scores), response)
 
     def gradient(self, scores: Array, response: Array) -> Array:
-        by_variable = self.surrogate.gradient(self.physical(scores), response) * self.inputs.std
+        by_variable = self.surrogate.gradient(self.inputs.physical(scores), response) * self.inputs.std
         return self.inputs.score_gradient(scores, by_variable)
 
     @cached_property
     def sample(self) -> Array:
-        sample = self._draw(self._size(2e7, 2**17))
-        for _ in range(2 if self._effort >= 1 and self.sampled.any() else 0):
-            if (
-                len(sample) < _MOST_SAMPLES
-                and sample.size < _MOST_VALUES / 2
-                and _scatter(sample[:, self.sampled]) > _SETTLED
-            ):
+        sample = self._draw(self._size(*_FOR_MOMENTS))
+        if self._effort < 1 or not self.sampled.any():
+            return sample
+        for _ in range(_MOST_REDRAWS):
+            has_room = len(sample) < _MOST_SAMPLES and sample.size < _MOST_VALUES / 2
+            if has_room and _scatter(sample[:, self.sampled]) > _SETTLED_SCATTER:
                 sample = self._draw(min(4 * len(sample), _MOST_SAMPLES))
         return sample
 
@@ -172,125 +190,123 @@ class SurrogateStatistics(Statistics):
     def _merged(
         self, exact: Callable[[], Sequence[Array]], sampled: Callable[[], Sequence[Array]]
     ) -> list[Array]:
-        """Tables by column: from the expansion's quantities where those are exact, and else by sampling."""
-        if not (self.sampled.any() or self.surrogate.quantities.composed):
+        """Tables by column: from the expansion's coefficients where those are exact, and else by sampling."""
+        quantities = self.surrogate.quantities
+        if self.sampled.any():
+            tables = list(sampled())
+        elif quantities.composed:
+            tables = [np.zeros((quantities.count, *table.shape[1:])) for table in exact()]
+        else:
             return list(exact())
-        columns, count = self.surrogate.quantities.columns, len(self.sampled)
-        tables = list(sampled()) if self.sampled.any() else [np.zeros((count, *t.shape[1:])) for t in exact()]
-        if (own := ~self.sampled[columns]).any():
+        is_exact = ~self.sampled[quantities.columns]
+        if is_exact.any():
             for table, known in zip(tables, exact(), strict=True):
-                table[columns[own]] = known[own]
+                table[quantities.columns[is_exact]] = known[is_exact]
         return tables
 
     @cached_property
     def moments(self) -> tuple[Array, Array]:
         if self.surrogate.is_linear:
-            expansion = self.surrogate.expansion
-            mean = expansion.polynomial.mean + self.surrogate.matrix @ (self.inputs.mean - expansion.centre)
-            variance = np.einsum("md,md->m", *self.loadings)
-            cancelled = variance <= 1e-14 * (self.loadings[0] ** 2).sum(axis=1)
-            return mean, np.sqrt(np.where(cancelled, 0, variance))
+            return self._linear_moments()
         mean, std = self._merged(lambda: (self._polynomial.mean, self._polynomial.std), self._sample_moments)
-        if (rough := self.surrogate.quantities.momentless).any():
+        rough = self.surrogate.quantities.momentless
+        if rough.any():
             values = self._draw(_ROUGH_SAMPLE)[:, rough]
-            mean[rough], std[rough] = values.mean(axis=0), (values - values[0]).std(axis=0)
+            mean[rough] = values.mean(axis=0)
+            std[rough] = (values - values[0]).std(axis=0)
         return mean, std
+
+    def _linear_moments(self) -> tuple[Array, Array]:
+        expansion = self.surrogate.expansion
+        effects, covariances = self.loadings
+        mean = expansion.polynomial.mean + self.surrogate.matrix @ (self.inputs.mean - expansion.centre)
+        variance = np.einsum("md,md->m", effects, covariances)
+        cancelled = variance <= _CANCELLED * (effects**2).sum(axis=1)
+        return mean, np.sqrt(np.where(cancelled, 0, variance))
 
     @cached_property
     def covariance(self) -> Array:
         if self.surrogate.is_linear:
-            varies = self.moments[1] > 0
-            return self.loadings[0] @ self.loadings[1].T * np.outer(varies, varies)
+            effects, covariances = self.loadings
+            varies = self.std > 0
+            return effects @ covariances.T * np.outer(varies, varies)
         return super().covariance if self.sampled.any() else self._polynomial.covariance
 
     @cached_property
     def contributors(self) -> Contributors:
-        variance = np.where(self.moments[1] > 0, self.moments[1] ** 2, np.inf)[:, None]
+        variance = np.where(self.std > 0, self.std**2, np.inf)[:, None]
         if self.surrogate.is_linear:
-            shares = self.loadings[0] * self.loadings[1] / variance
-            return Contributors(shares, shares, self.loadings[0])
-        first, total, effects, errors = self._merged(
-            lambda: (
-                *self._polynomial.partial_variances(),
-                self._polynomial.slopes,
-                0 * self._polynomial.mean,
-            ),
-            lambda: self._pick_and_freeze(variance[:, 0]),
-        )
+            effects, covariances = self.loadings
+            shares = effects * covariances / variance
+            return Contributors(shares, shares, effects)
+
+        def exact() -> Sequence[Array]:
+            polynomial = self._polynomial
+            return *polynomial.partial_variances(), polynomial.slopes, np.zeros(len(polynomial.mean))
+
+        def sampled() -> Sequence[Array]:
+            count = self._size(*_FOR_CONTRIBUTORS)
+            rng = self._rng("contributors")
+            return pick_and_freeze(
+                self.surrogate, self.inputs, self.mean, variance[:, 0], self.sampled, count, rng
+            )
+
+        first, total, effects, errors = self._merged(exact, sampled)
         return Contributors(first / variance, total / variance, effects, float(errors.max()))
 
-    def _pick_and_freeze(self, variance: Array) -> tuple[Array, Array, Array, Array]:
-        """Covariances with the response of what each contributor adds, by swapping it between two samples.
-
-        A contributor of several variables has its figures on the first. The last array is each column's
-        error.
-        """
-        inputs, dimensions = self.inputs, len(self.inputs)
-        owners = np.unique(inputs.owners[inputs.std > 0])
-        count = int(np.clip(self._size(1e8, 2**21) // 2 ** len(owners).bit_length(), 256, _MOST_PAIRS // 2))
-        draw = sequence(2 * dimensions, self._rng("contributors"))
-        first, total, effects = np.zeros((3, len(variance), dimensions))
-        errors, waiting = np.zeros((len(inputs.contributors), len(variance))), owners.tolist()
-        while waiting:
-            x, other = (self.physical(half) for half in np.hsplit(draw(count), 2))
-            y, y_other = (self.surrogate.values(half) - self.moments[0] for half in (x, other))
-            for owner in waiting:
-                variables = np.flatnonzero(inputs.owners == owner)
-                mixed, lead = x.copy(), variables[0]
-                mixed[:, variables] = other[:, variables]
-                change = self.surrogate.values(mixed) - self.moments[0] - y
-                terms = change * np.array([y_other, change / 2 if inputs.independent else -y])
-                first[:, lead], total[:, lead] = terms.mean(axis=1)
-                errors[owner] = 2 * terms.std(axis=1).max(axis=0) / np.sqrt(count) / variance * self.sampled
-                step = (other[:, lead] - x[:, lead]) / (inputs.std[lead] or 1)
-                effects[:, lead] = step @ change / (step @ step or 1)
-            count *= 4
-            waiting = [o for o in waiting if count <= _MOST_PAIRS and errors[o].max() > SHARE_TOLERANCE]
-        return np.clip(first, 0, total) if inputs.independent else first, total, effects, errors.max(axis=0)
-
     def gaussian_yield(self) -> GaussianYield:
-        return GaussianYield(self.moments[0], self.covariance, self.limits, self._rng("tails"), self._effort)
+        return GaussianYield(self.mean, self.covariance, self.limits, self._rng("tails"), self._effort)
 
     def tails(self) -> Tails:
-        """The rejects with their places on the limits. Those are not kept: a front holds many of these."""
-        rng, dimensions = self._rng("tails"), len(self.inputs)
-        effort = Effort(self._size(2e6, 2**14, 512), _PRECISION / np.sqrt(self._effort))
+        """The rejects with their places on the limits. The places are not kept, since they are large."""
+        rng = self._rng("tails")
+        dimensions = len(self.inputs)
+        effort = Effort(self._size(*_FOR_TAILS, _LEAST_FOR_TAILS), _RATE_PRECISION / np.sqrt(self._effort))
         if dimensions > _MANY_VARIABLES:
-            kept = int(np.clip(_KEPT_NUMBERS / (dimensions * len(self.limits.low)), 8, 128))
-            effort = replace(effort, starts=12 if self.branched and dimensions < 300 else 3, kept=kept)
+            kept = int(np.clip(_KEPT_NUMBERS / (dimensions * len(self.limits.low)), *_KEPT_LINES))
+            branched = self.branched and dimensions < _MOST_BRANCHED_VARIABLES
+            effort = replace(effort, starts=_BRANCHED_STARTS if branched else _FEW_STARTS, kept=kept)
         tails = sample_tails(self, self.limits, sequence(dimensions, rng), effort, rng, self.inputs.correlate)
         if not self.gaussian:
-            vars(self)["rejects"] = tails.rejects
+            # `rejects` would find the very same ones, since the seed is the same.
+            self._rejects = tails.rejects
         return tails
 
-    @cached_property
+    @property
     def rejects(self) -> Rejects:
-        return self.gaussian_yield().rejects() if self.gaussian else self.tails().rejects
+        if self._rejects is None:
+            self._rejects = self.gaussian_yield().rejects() if self.gaussian else self.tails().rejects
+        return self._rejects
 
 
 def _scatter(sample: Array) -> float:
     """Twice the standard error of a Sobol sample's moments, from its eighths, as a fraction of σ."""
-    parts, std = (sample - sample[0]).reshape(8, -1, sample.shape[1]), sample.std(axis=0)
-    scatter = np.array([parts.mean(axis=1), parts.std(axis=1)]).std(axis=1, ddof=1)
+    eighths = (sample - sample[0]).reshape(8, -1, sample.shape[1])
+    scatter = np.array([eighths.mean(axis=1), eighths.std(axis=1)]).std(axis=1, ddof=1)
+    std = sample.std(axis=0)
     return float((2 * scatter / np.sqrt(8) / np.where(std > 0, std, np.inf)).max())
 
 
 class SampleStatistics(Statistics):
     """Of real runs at these normal scores. Failed runs, rows of NaN, count as rejects and nowhere else.
 
-    `fit` makes a surrogate from the runs, to name the contributors.
+    `fit` makes a surrogate from the runs, to name the contributors. It must survive a pickle.
     """
 
     def __init__(
         self,
         inputs: Inputs,
-        limits: Limits,
+        quantities: Quantities,
         normal_scores: Array,
         values: Array,
         fit: Callable[[], Statistics],
     ) -> None:
-        self.inputs, self.limits = inputs, limits
-        self.scores, self.values, self._fit = normal_scores, values, fit
+        self.inputs = inputs
+        self.names = quantities.names
+        self.limits = quantities.limits
+        self.scores = normal_scores
+        self.values = values
+        self._fit = fit
 
     @cached_property
     def sample(self) -> Array:
@@ -305,6 +321,6 @@ class SampleStatistics(Statistics):
     def contributors(self) -> Contributors:
         fitted = self._fit()
         # What the fit leaves unexplained could belong to any parameter.
-        known = self.moments[1] > 0
-        unexplained = np.abs(1 - (fitted.moments[1][known] / self.moments[1][known]) ** 2).max(initial=0)
+        varies = self.std > 0
+        unexplained = np.abs(1 - (fitted.std[varies] / self.std[varies]) ** 2).max(initial=0)
         return replace(fitted.contributors, error=fitted.contributors.error + float(unexplained))

@@ -1,32 +1,33 @@
-"""What a search is for, and how each aim is reached on one surrogate."""
+"""What a search is for: the least cost for a goal, the most quality for a budget, or a trade-off."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import softmax
 
 from pceq.analysis.measures import Measure
 from pceq.arrays import Array
-from pceq.errors import ModelError
 from pceq.study.study import Study
-from pceq.synthesis.search import Constraint, Local, Search, cheapest
-from pceq.synthesis.solver import Problem, solve
-from pceq.synthesis.space import Box
+from pceq.synthesis.problem.problem import Constraint, DesignProblem, Subproblem
+from pceq.synthesis.solvers.cheapest import cheapest
+from pceq.synthesis.solvers.program import Merit, Program, soft_minimum
+from pceq.synthesis.solvers.sequential import Solution, solve_sequentially
+from pceq.synthesis.solvers.sqp import solve
+from pceq.synthesis.variables.space import Box
 
-_MOST_STEPS = 30
-_NEAR = 0.2  # a step of about 20% in a tolerance
-#: A first step's reach in a nominal's half-ranges, and a later one's in a log tolerance for each of those.
-_FIRST_REACH, _LOG_REACH = 0.4, 2.0
-#: The share of the cost that a last step may still gain: where figures are exact, and where they are sampled.
-_EXACT, _SAMPLED = 2e-6, 1e-3
+#: The worst of several values is smoothed with this sharpness, which takes it about 0.3% too low.
+_SHARPNESS = 300
+#: A level that is bisected is held within these, beyond which no design differs in practice.
+_LEVEL_RANGE = (-40, 1e4)
+#: The bisection stops when the level is known to the first share, or the budget is spent to the second.
+_LEVEL_TOLERANCE = 1e-5
+_BUDGET_TOLERANCE = 1e-6
+_MOST_BISECTIONS = 40
 
 
 class Aim(ABC):
-    """A design problem. It is solved by sequential approximation (Barthelemy and Haftka, 1993): solve it as
-    it looks from one design, go there, and look again, within move limits that halve when a step turns back.
-    """
+    """It states a nonlinear program on each subproblem, and `solve_sequentially` does the rest."""
 
     #: The constraints on quality that it holds, for a population to be ranked by.
     constraints: Sequence[Constraint] = ()
@@ -34,66 +35,33 @@ class Aim(ABC):
     rough = False
 
     @abstractmethod
-    def problem(self, local: Local) -> Problem: ...
+    def program(self, subproblem: Subproblem) -> Program: ...
 
-    def step(self, local: Local, start: Array, box: Box) -> Array:
-        return cheapest(self.problem(local), local.space, start, box)
+    def solve(self, problem: DesignProblem, start: Array, box: Box, *, near: bool = False) -> Solution:
+        """The best design in a box, on one surrogate. `near` says that the start is almost that already."""
+        return solve_sequentially(self, problem, start, box, near)
 
-    def merit(self, local: Local, design: Array) -> tuple[float, float]:
-        """How far its constraints are broken, and its objective."""
-        problem = self.problem(local)
-        return -float(problem.slack(design)[0].min(initial=0)), problem.objective(design)[0]
+    def step(self, subproblem: Subproblem, start: Array, box: Box) -> Array:
+        """The solution of one subproblem."""
+        return cheapest(self.program(subproblem), subproblem.space, start, box)
 
-    def size(self, local: Local) -> float:
+    def merit(self, subproblem: Subproblem, design: Array) -> Merit:
+        return self.program(subproblem).merit(design)
+
+    def size(self, subproblem: Subproblem) -> float:
         """What a change in the objective is measured against: its change over a unit of every variable."""
-        return float(
-            np.abs([local.objective(local.anchor)[1], local.space.cost_gradient(local.anchor)])
-            .max(axis=0)
-            .sum()
-        )
+        anchor = subproblem.anchor
+        gradients = [subproblem.objective(anchor)[1], subproblem.space.cost_gradient(anchor)]
+        return float(np.abs(gradients).max(axis=0).sum())
 
-    def solve(self, search: Search, start: Array, box: Box, near: bool = False) -> tuple[Array, Local]:
-        """The design, and the problem as it looks from very near it. `near`: so is the start."""
-        space, seen = search.space, list[tuple[tuple[float, float], Local]]()
-        design, last = space.repaired(np.clip(start, box.lower, box.upper)), np.zeros(len(space))
-        unit = np.where(space.nominal, 1.0, _LOG_REACH)
-        unit[list(space.stock)] = np.inf  # the next size is no small step
-        # A plane's approximation holds everywhere, and that of moments nearly so; a tail's does not.
-        plane = search.surrogate.is_linear and space.inputs.normal
-        wary = not plane and (space.moves or search.steers_by_rates)
-        reach = _FIRST_REACH if wary else np.inf
-        for _ in range(_MOST_STEPS):
-            try:
-                local = search.near(design)
-                merit = self.merit(local, design)
-            except ModelError:
-                if not seen:
-                    raise
-                design, reach = seen[-1][1].anchor + last / 2, np.abs(last / unit).max() / 4
-                design, last = space.repaired(design), last / 2
-                continue
-            found, limits = None, box.around(design, np.minimum(reach, 1e3) * unit)
-            if near and space.discrete:  # choosing is slow, and a small correction will not change the choice
-                found = self.step(local, design, space.keeping(design, limits))
-            if found is None or self.merit(local, found)[0] > _EXACT:
-                found = self.step(local, design, limits)
-            near = bool(np.abs(found - design).max() < _NEAR)
-            if near and self.rough:
-                return found, local
-            tolerance = max(_SAMPLED, local.noise / 3) if local.sampled else _EXACT
-            size = self.size(local)
-            after, move = self.merit(local, found), found - design
-            if abs(merit[0] - after[0]) <= 5 * tolerance and abs(merit[1] - after[1]) <= tolerance * size:
-                return found, local
-            seen.append(((max(merit[0] - 5 * tolerance, 0), merit[1]), local))
-            if any(np.allclose(found, other.anchor, rtol=0, atol=1e-7) for _, other in seen):
-                break
-            length = np.abs(move / unit).max()
-            turned = (move / unit) @ (last / unit) < 0
-            reach = min(reach, length) / 2 if turned else reach * (2 if length > 0.99 * reach else 1)
-            design, last = space.repaired(design + move / 2) if turned and not space.discrete else found, move
-        local = min(seen, key=lambda pair: pair[0])[1]
-        return local.anchor, local
+    def reads_rates(self, problem: DesignProblem) -> bool:
+        """Whether its programs depend on a reject rate."""
+        return bool(problem.scrap.any()) or not all(each.measure.of_moments for each in self.constraints)
+
+    def is_sampled(self, subproblem: Subproblem) -> bool:
+        """Whether any figure in its program comes from a sample."""
+        sampled_rates = self.reads_rates(subproblem.problem) and subproblem.rates_are_sampled
+        return sampled_rates or subproblem.moments_are_sampled
 
 
 @dataclass(frozen=True)
@@ -104,8 +72,8 @@ class Cheapest(Aim):
     weighted: bool = True
     rough: bool = False
 
-    def problem(self, local: Local) -> Problem:
-        return local.problem(self.constraints, weighted=self.weighted)
+    def program(self, subproblem: Subproblem) -> Program:
+        return subproblem.program(self.constraints, weighted=self.weighted)
 
 
 @dataclass(frozen=True)
@@ -115,48 +83,69 @@ class Best(Aim):
     measure: Measure
     budget: float = np.inf
 
-    def problem(self, local: Local) -> Problem:
-        level = max(float(local.values(self.measure, local.anchor)[0].min()), self.measure.unit)
+    def program(self, subproblem: Subproblem) -> Program:
+        level = max(self._value(subproblem, subproblem.anchor), self.measure.unit)
 
         def shortfall(design: Array) -> tuple[float, Array]:
-            values, pullback = local.slack([Constraint(self.measure, level)], design)
-            weights = softmax(-300 * values)
-            return -float(values.min() + np.log(weights.max()) / 300), -pullback(weights[None])[0]
+            values, pullback = subproblem.slack([Constraint(self.measure, level)], design)
+            least, weights = soft_minimum(values, _SHARPNESS)
+            return -least, -pullback(weights[None])[0]
 
-        return Problem(shortfall, local.problem([]).slack)
+        return Program(shortfall, subproblem.program([]).slack)
 
-    def merit(self, local: Local, design: Array) -> tuple[float, float]:
-        value = float(local.values(self.measure, design)[0].min())
-        over = max(float(local.space.cost(design)) / self.budget - 1, 0) if self.budget > 0 else 0.0
-        return super().merit(local, design)[0] + over, -float(np.arcsinh(value / self.measure.unit))
+    def merit(self, subproblem: Subproblem, design: Array) -> Merit:
+        violation = super().merit(subproblem, design).violation
+        if self.budget > 0:
+            violation += max(float(subproblem.space.cost(design)) / self.budget - 1, 0)
+        return Merit(violation, -float(np.arcsinh(self._value(subproblem, design) / self.measure.unit)))
 
-    def size(self, local: Local) -> float:
+    def size(self, subproblem: Subproblem) -> float:
         return 1.0
 
-    def step(self, local: Local, start: Array, box: Box) -> Array:
-        space, problem = local.space, self.problem(local)
-        tight = space.repaired(solve(problem, space.with_tolerances(start, box.lower), box.lower, box.upper))
-        if np.isinf(self.budget):
-            return tight
-        # The most that the budget buys, by bisection on the level: each trial is a design that can be made.
-        best = cheapest(local.problem([], weighted=False), space, start, box)
-        low, high = (
-            float(np.clip(local.values(self.measure, end)[0].min(), -40, 1e4)) for end in (best, tight)
-        )
-        ends, design = [float(space.cost(end)) - self.budget for end in (best, tight)], start
-        for attempt in range(40 if ends[0] < 0 else 0):
-            share = ends[0] / (ends[0] - ends[1]) if attempt % 2 == 0 and ends[1] > 0 else 0.5
-            level = low + (high - low) * (1 - 1e-6 if attempt == 0 else share)
-            design = cheapest(
-                local.problem([Constraint(self.measure, level)], weighted=False), space, design, box
-            )
-            if (over := float(space.cost(design)) - self.budget) <= 0:
-                low, ends[0], best = level, over, design
+    def reads_rates(self, problem: DesignProblem) -> bool:
+        return super().reads_rates(problem) or not self.measure.of_moments
+
+    def step(self, subproblem: Subproblem, start: Array, box: Box) -> Array:
+        space = subproblem.space
+        tightest = space.with_tolerances(start, box.lower)
+        best = space.repaired(solve(self.program(subproblem), tightest, box.lower, box.upper))
+        return best if np.isinf(self.budget) else self._within_budget(subproblem, best, start, box)
+
+    def _value(self, subproblem: Subproblem, design: Array) -> float:
+        return float(subproblem.values(self.measure, design)[0].min())
+
+    def _within_budget(self, subproblem: Subproblem, dearest: Array, start: Array, box: Box) -> Array:
+        """The most that the budget buys, by a search on the level, so that each trial can be made."""
+        space = subproblem.space
+        bought = cheapest(subproblem.program([], weighted=False), space, start, box)
+        low, high = (float(np.clip(self._value(subproblem, end), *_LEVEL_RANGE)) for end in (bought, dearest))
+        over_at_low, over_at_high = (float(space.cost(end)) - self.budget for end in (bought, dearest))
+        if over_at_low >= 0:
+            return bought
+        design = start
+        for attempt in range(_MOST_BISECTIONS):
+            # The top level is tried first, and then bisection and false position take turns.
+            if attempt == 0:
+                share = 1 - _BUDGET_TOLERANCE
+            elif attempt % 2 == 0 and over_at_high > 0:
+                share = over_at_low / (over_at_low - over_at_high)
             else:
-                high, ends[1] = level, over
-            if high - low < 1e-5 * max(abs(high), 1) or -1e-6 * abs(self.budget) < over <= 0:
+                share = 0.5
+            level = low + (high - low) * share
+            program = subproblem.program([Constraint(self.measure, level)], weighted=False)
+            design = cheapest(program, space, design, box)
+            over = float(space.cost(design)) - self.budget
+            if over <= 0:
+                low = level
+                over_at_low = over
+                bought = design
+            else:
+                high = level
+                over_at_high = over
+            is_spent = -_BUDGET_TOLERANCE * abs(self.budget) < over <= 0
+            if is_spent or high - low < _LEVEL_TOLERANCE * max(abs(high), 1):
                 break
-        return best
+        return bought
 
 
 @dataclass(frozen=True)
@@ -166,15 +155,15 @@ class TradeOff(Aim):
     held: Measure
     constraints: Sequence[Constraint] = ()
 
-    def problem(self, local: Local) -> Problem:
-        return local.problem([*self.constraints, Constraint(self.held, 0.0)])
+    def program(self, subproblem: Subproblem) -> Program:
+        return subproblem.program([*self.constraints, Constraint(self.held, 0.0)])
 
-    def step(self, local: Local, start: Array, box: Box) -> Array:
-        design = super().step(local, start, box)
-        if self.problem(local).feasible(design):
+    def step(self, subproblem: Subproblem, start: Array, box: Box) -> Array:
+        design = super().step(subproblem, start, box)
+        if self.program(subproblem).feasible(design):
             return design
         # On a better surrogate that design can break a constraint, and then its objectives cannot be kept.
-        return cheapest(local.problem(self.constraints), local.space, start, box)
+        return cheapest(subproblem.program(self.constraints), subproblem.space, start, box)
 
 
 def goal_aim(study: Study, measures: Sequence[Measure]) -> Aim:

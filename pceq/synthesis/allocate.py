@@ -10,18 +10,27 @@ from pceq.result import Result
 from pceq.runs.runner import RunOptions
 from pceq.study.requirements import Goal
 from pceq.study.study import Study
-from pceq.surrogate.job import Job, open_job
+from pceq.surrogate.evaluation.job import Job, open_job
 from pceq.surrogate.statistics import SurrogateStatistics
 from pceq.synthesis.aims import Aim, goal_aim
-from pceq.synthesis.design import Design, blockers, shortfall
-from pceq.synthesis.designer import Designer
-from pceq.synthesis.reliability import reliabilities, yield_bounds
-from pceq.synthesis.rules import BALL_RULES, BAND_RULES, SCALING_RULES, Contained, FittedYield, scaling_ratios
-from pceq.synthesis.space import Space
+from pceq.synthesis.design import Design
+from pceq.synthesis.loop import Search
+from pceq.synthesis.published.reliability import reliabilities, yield_bounds
+from pceq.synthesis.published.rules import (
+    BALL_RULES,
+    BAND_RULES,
+    SCALING_RULES,
+    Contained,
+    FittedYield,
+    scaling_ratios,
+)
+from pceq.synthesis.shortfall import blockers, shortfall
+from pceq.synthesis.variables.space import Space
 
 METHODS = ("yield", *BAND_RULES, *BALL_RULES, "yield-surrogate")
 #: Those that go by the goal itself.
 _BY_GOAL = ("yield", "goal", *SCALING_RULES)
+_NO_GOAL = "goal: missing; add min_yield, min_cpm, min_cpk, max_std or max_cost, as in --min-yield 0.999"
 
 
 class Allocation(Design):
@@ -43,45 +52,59 @@ class Allocation(Design):
             "reason",
             "blockers",
             "today",
-            "seed",
         ),
-        *("model_runs", "reused_runs", "rechecked_runs", "warnings"),
+        *("seed", "model_runs", "reused_runs", "rechecked_runs", "warnings"),
     )
 
     def __init__(
         self,
         design: Design,
-        designer: Designer,
+        search: Search,
         method: str,
-        assumed: float | None,
-        held: bool,
+        assumed_yield: float | None,
+        rule_holds: bool,
         today: Design | None,
         notes: Sequence[str],
     ) -> None:
-        vars(self).update(vars(design))
-        self.method, self.assumed_yield, self.today, self.seed = method, assumed, today, designer.job.seed
-        self.model_runs, self.reused_runs = designer.job.counts
-        self.rechecked_runs, self.warnings = designer.job.rechecked, [*notes, *designer.warnings([design])]
-        self._held = held
-        self.feasible = bool(self.meets_goal) if method in _BY_GOAL else held
+        super().__init__(design.space, design.parameters, design.estimate, design.measures)
+        job = search.job
+        statistics = design.estimate.statistics
+        self.method = method
+        self.assumed_yield = assumed_yield
+        self.today = today
+        self.seed = job.seed
+        self._rule_holds = rule_holds
+        self.feasible = bool(self.meets_goal) if method in _BY_GOAL else rule_holds
         self.blockers = blockers(design) if self.meets_goal is False else {}
-        self.reason = None
-        if not held:
-            self.reason = f"no tolerances in range satisfy the {method} rule; widen tol_range or the limits."
-        elif self.meets_goal is False:
-            self.reason = shortfall(design, designer.job.spent)
-            if method not in _BY_GOAL and not self.reason.startswith("not confirmed"):
-                self.reason = f'the {method} rule holds, but its design does not meet the goal; use "yield".'
-        self.warnings += [self.reason] if self.reason and self.feasible else []
-        self.reliability = self.yield_bounds = None
-        if method in BALL_RULES and isinstance(self._statistics, SurrogateStatistics):
-            self.reliability = reliabilities(self._statistics, self.seed)
-            self.yield_bounds = yield_bounds(self.reliability, int((self._statistics.inputs.std > 0).sum()))
+        self.reason = self._reason(job.spent)
+        self.reliability = None
+        self.yield_bounds = None
+        if method in BALL_RULES and isinstance(statistics, SurrogateStatistics):
+            self.reliability = reliabilities(statistics)
+            self.yield_bounds = yield_bounds(self.reliability, int((statistics.inputs.std > 0).sum()))
+        self.warnings = [*notes, *search.warnings([design])]
+        if self.reason and self.feasible:
+            self.warnings.append(self.reason)
+        self.finish_runs()
+        if today:
+            today.finish_runs()
+        self.model_runs, self.reused_runs = job.counts
+        self.rechecked_runs = job.rechecked
 
     @property
     def meets_goal(self) -> bool | None:
         met = super().meets_goal
-        return self._held if met is None else met
+        return self._rule_holds if met is None else met
+
+    def _reason(self, runs: int) -> str | None:
+        if not self._rule_holds:
+            return f"no tolerances in range satisfy the {self.method} rule; widen tol_range or the limits."
+        if self.meets_goal:
+            return None
+        reason = shortfall(self, runs)
+        if self.method in _BY_GOAL or reason.startswith("not confirmed"):
+            return reason
+        return f'the {self.method} rule holds, but its design does not meet the goal; use "yield".'
 
 
 class AllocatorComparison(Result):
@@ -90,7 +113,9 @@ class AllocatorComparison(Result):
     keys = ("designs", "seed", "model_runs", "reused_runs", "rechecked_runs", "warnings")
 
     def __init__(self, job: Job, designs: dict[str, Allocation]) -> None:
-        self.study, self.seed, self.designs = job.study, job.seed, designs
+        self.study = job.study
+        self.seed = job.seed
+        self.designs = designs
         self.model_runs, self.reused_runs = job.counts
         self.rechecked_runs = job.rechecked
         unheld = [design.reason for design in designs.values() if design.reason and not design.feasible]
@@ -137,25 +162,22 @@ def allocate(
     (0.212, True)
     """
     with open_job(study, seed, options, design=True) as job:
-        notes, scrap = list[str](), any(kpc.reject_cost for kpc in study.watched)
-        if scrap and not include_loss and study.goal not in (None, Goal()):
-            notes.append(
-                "reject_cost is not counted beside a goal; pass include_loss=True (--include-loss) for that"
-            )
-        include_loss = include_loss or (scrap and not notes)
-        stated = any(p.cost or p.processes or p.nominal_range for p in study.parameters)
-        if method is None and not stated:
+        notes = []
+        if any(kpc.reject_cost for kpc in study.watched) and not include_loss:
+            if study.goal in (None, Goal()):
+                include_loss = True
+            else:
+                notes.append(
+                    "reject_cost is not counted beside a goal; pass include_loss=True (--include-loss) for that"
+                )
+        if method is None and not any(p.cost or p.processes or p.nominal_range for p in study.parameters):
             method = "proportional"
             notes.append(
                 "no costs are stated, so the tolerances were scaled in proportion; add costs to find "
                 "the cheapest"
             )
-        method = _checked(study, method, include_loss)
-        space = Space(study, scaling_ratios(study, method) if method in SCALING_RULES else None)
-        designer = Designer(
-            job, space, measures_of(study.watched, study.goal, by_yield=True), adaptive, include_loss
-        )
-        return _allocate(designer, method, notes, with_today=True)
+        method = _method_name(study, method, include_loss)
+        return _allocate(_search(job, method, adaptive, include_loss), method, notes, with_today=True)
 
 
 def compare_allocators(
@@ -187,50 +209,70 @@ def compare_allocators(
     [0.15, 0.212]
     """
     with open_job(study, seed, options, design=True) as job:
-        names = [_checked(study, method, False) for method in methods]
-        measures, designers, designs = measures_of(study.watched, study.goal, by_yield=True), {}, {}
+        names = [_method_name(study, method, False) for method in methods]
+        # A scaling rule has design variables of its own. All the other methods share one search.
+        searches: dict[str | None, Search] = {}
+        designs = {}
         for name in names:
-            if (rule := name if name in SCALING_RULES else None) not in designers:
-                space = Space(study, scaling_ratios(study, rule) if rule else None)
-                designers[rule] = Designer(job, space, measures, adaptive, False)
-            designs[name] = _allocate(designers[rule], name, [], with_today=False)
+            key = name if name in SCALING_RULES else None
+            if key not in searches:
+                searches[key] = _search(job, name, adaptive, False)
+            designs[name] = _allocate(searches[key], name, [], with_today=False)
         return AllocatorComparison(job, designs)
 
 
-def _checked(study: Study, method: str | None, include_loss: bool) -> str:
-    goal, known = study.goal or Goal(), (*METHODS, *SCALING_RULES)
+def _search(job: Job, method: str, adaptive: Adaptive | None, include_loss: bool) -> Search:
+    study = job.study
+    space = Space(study, scaling_ratios(study, method) if method in SCALING_RULES else None)
+    return Search(job, space, measures_of(study.watched, study.goal, by_yield=True), adaptive, include_loss)
+
+
+def _allocate(search: Search, method: str, notes: list[str], *, with_today: bool) -> Allocation:
+    study = search.job.study
+    stated = (study.goal or Goal()).min_yield
+    joint_goal = stated if isinstance(stated, int | float) else None
+    aim: Aim
+    if method in _BY_GOAL:
+        aim = goal_aim(study, search.measures)
+    elif method == "yield-surrogate":
+        aim = FittedYield(joint_goal or 0.0)
+    else:
+        aim = Contained(method, joint_goal)
+    # Huang's allocator looks over the whole range by itself.
+    design, solution = search.best(aim, search.space.today if isinstance(aim, FittedYield) else None)
+    assumed = BAND_RULES.get(method, joint_goal) if solution.assumed_yield is None else solution.assumed_yield
+    holds = not isinstance(aim, Contained) or aim.program(solution.subproblem).feasible(solution.design)
+    return Allocation(design, search, method, assumed, holds, search.today() if with_today else None, notes)
+
+
+def _method_name(study: Study, method: str | None, include_loss: bool) -> str:
+    """The name that the result gives, once the study is known to state what the method needs."""
+    goal = study.goal or Goal()
+    known = (*METHODS, *SCALING_RULES)
     if method is not None and method not in (*known, "goal"):
         raise InputError(f"method: unknown {method!r}; {suggest(str(method), known)}")
     if include_loss and not any(kpc.loss_coefficient or kpc.reject_cost for kpc in study.watched):
         raise InputError("include_loss: no KPC has a loss_coefficient or a reject_cost; add one")
-    if method in (*BALL_RULES, "yield-surrogate") and not isinstance(goal.min_yield, int | float):
-        raise InputError(f"goal.min_yield: missing; the method {method!r} needs one joint yield")
-    if method in BAND_RULES and all(kpc.lsl is None and kpc.usl is None for kpc in study.watched):
-        raise InputError(f"kpcs: none has a limit; the method {method!r} needs lsl or usl")
-    if method in SCALING_RULES and (include_loss or study.objectives):
-        raise InputError(
-            f"method: {method!r} has no costs to weigh a loss or an objective against; state costs"
-        )
-    aimless = goal == Goal() and not (include_loss or study.objectives or study.constraints)
-    if (method in SCALING_RULES and not goal.asks_quality) or (method in (None, *_BY_GOAL) and aimless):
-        raise InputError(
-            "goal: missing; add min_yield, min_cpm, min_cpk, max_std or max_cost, as in --min-yield 0.999"
-        )
-    if method not in (None, "yield", "goal"):
+    if method is not None and method not in ("yield", "goal"):
+        _check_rule(study, method, include_loss)
         return method
-    return "yield" if goal.min_yield or goal == Goal(max_cost=goal.max_cost) != Goal() else "goal"
+    if goal == Goal() and not (include_loss or study.objectives or study.constraints):
+        raise InputError(_NO_GOAL)
+    is_budget_alone = goal.max_cost is not None and not goal.asks_quality
+    return "yield" if goal.min_yield or is_budget_alone else "goal"
 
 
-def _allocate(designer: Designer, method: str, notes: list[str], *, with_today: bool) -> Allocation:
-    study, space = designer.job.study, designer.space
-    stated = (study.goal or Goal()).min_yield
-    goal = stated if isinstance(stated, int | float) else None
-    aim: Aim = goal_aim(study, designer.measures)
-    if method not in _BY_GOAL:
-        aim = FittedYield(goal or 0.0) if method == "yield-surrogate" else Contained(method, goal)
-    design = designer.design(aim, space.today if method == "yield-surrogate" else None)
-    assumed = aim.assumed if isinstance(aim, FittedYield) else BAND_RULES.get(method, goal)
-    held = not isinstance(aim, Contained) or aim.holds
-    return Allocation(
-        design, designer, method, assumed, held, designer.today() if with_today else None, notes
-    )
+def _check_rule(study: Study, rule: str, include_loss: bool) -> None:
+    goal = study.goal or Goal()
+    if rule in BAND_RULES:
+        if all(kpc.lsl is None and kpc.usl is None for kpc in study.watched):
+            raise InputError(f"kpcs: none has a limit; the method {rule!r} needs lsl or usl")
+    elif rule in SCALING_RULES:
+        if include_loss or study.objectives:
+            raise InputError(
+                f"method: {rule!r} has no costs to weigh a loss or an objective against; state costs"
+            )
+        if not goal.asks_quality:
+            raise InputError(_NO_GOAL)
+    elif not isinstance(goal.min_yield, int | float):
+        raise InputError(f"goal.min_yield: missing; the method {rule!r} needs one joint yield")

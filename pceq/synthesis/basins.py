@@ -1,118 +1,97 @@
-"""The global search: NSGA-II over the whole range, to find the basins that gradient solves then polish."""
+"""Where a local solve should begin: in the best basin of the whole range."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-import numpy as np
-
-from pceq.analysis.measures import Measure
 from pceq.arrays import Array
-from pceq.chaos.sampling import latin, stream
-from pceq.synthesis.evolution import evolve, non_dominated, spread_out
-from pceq.synthesis.search import Constraint, Search
+from pceq.errors import ModelError
+from pceq.synthesis.aims import Aim
+from pceq.synthesis.managers.trust_region import FIRST_REACH
+from pceq.synthesis.solvers.sequential import Solution
+from pceq.synthesis.variables.space import Box
 
-#: Designs whose nominals differ by this share of a half-range may be in different basins.
-_APART = 0.5
-_LATEST = 600  # designs: ten generations, among which the front is
+if TYPE_CHECKING:
+    from pceq.synthesis.loop import Search
+
+#: Beyond this many variables a population of 60 searches nothing, and the gradient solves are left to it.
+_MOST_EVOLVED = 80
+#: How many of NSGA-II's basins are polished, and how many of those are run. The runner-up is run too, since
+#: a surrogate that is wrong about it would never look there again.
+_POLISHED = 3
+_SCOUTED = 2
+_MOST_ROUNDS = 4
+#: A constraint that is broken by this share of its level will be kept once the level has been calibrated.
+_ALL_BUT_KEPT = 0.02
+#: A gain, as a share of the cost, that is beyond the scatter of two solves in one basin.
+_OTHER_BASIN = 0.02
+#: With more random variables than this, a second solve on the model itself takes a minute.
+_MOST_SAMPLED = 8
 
 
-@dataclass(frozen=True)
-class Evolution:
-    population: int = 60
-    #: By default 40, or fewer for a few variables.
-    generations: int | None = None
-    #: Designs to put in the first population.
-    starts: Sequence[Array] = ()
+def best_basin(search: "Search", aim: Aim) -> Array:
+    """NSGA-II finds the basins. Each is polished and tried on the model, until the best stays the best."""
+    space = search.space
+    manager = search.manager
+    problem = search.problem
+    may_have_basins = space.moves or (space.discrete and (problem.scrap.any() or problem.weights.any()))
+    if not may_have_basins or len(space) > _MOST_EVOLVED:
+        return space.today
+    if manager.is_local:
+        manager.widen()
+    ranked = _polished(search, aim, search.archive().basins(aim.constraints, _POLISHED))
+    scouted: list[Array] = []
+    for _ in range(_MOST_ROUNDS - 1):
+        best = ranked[0]
+        new = [design for design in ranked if _is_apart(search, design, scouted)][:_SCOUTED] or [best]
+        scouted += new
+        if not (manager.is_local and manager.scout(new)):
+            break
+        ranked = _polished(search, aim, [*search.archive().basins(aim.constraints, _POLISHED), best])
+        if space.distance(ranked[0], best) < FIRST_REACH:
+            break
+    return ranked[0]
 
 
-def useful_span(measure: Measure) -> tuple[float, float]:
-    """From half the goal to twice it: beyond are designs that never work, or that cost far too much."""
-    goal = measure.goal or (1.0 if measure.of_moments else 3.0)
-    return min(goal / 2, goal), max(2 * goal, goal + 0.1)
+def restart_elsewhere(search: "Search", aim: Aim, solution: Solution, box: Box) -> Array | None:
+    """A better design in another basin of the tolerances, as where either of two stops may hold a limit.
 
-
-class Archive:
-    """Every design that NSGA-II tried on a surrogate, with rough moments. It trades cost against the leading
-    measure, and against the objectives if `trading`; else they are weighted into the cost.
-
-    `ran` and `failed` are (n, variables) nominals at which the model did and did not run: a design nearer to
-    a failure than to any run is taken to fail.
+    The solve starts from the design's mirror image: loose where it was tightened, and tight where it was not.
     """
+    space = search.space
+    surrogate = search.manager.surrogate
+    if surrogate.is_polynomial or (surrogate.runs_model and len(space.inputs) > _MOST_SAMPLED):
+        return None
+    design = solution.design
+    mirrored = space.with_tolerances(design, 2 * space.today - design)
+    try:
+        other = aim.solve(search.problem, mirrored, search.manager.bounds(design, box))
+    except ModelError:
+        return None
+    here = aim.merit(solution.subproblem, design)
+    there = aim.merit(other.subproblem, other.design)
+    is_cheaper = here.objective - there.objective > _OTHER_BASIN * aim.size(solution.subproblem)
+    return other.design if is_cheaper and there.violation <= _ALL_BUT_KEPT else None
 
-    def __init__(
-        self, search: Search, leading: Measure, evolution: Evolution, trading: bool, ran: Array, failed: Array
-    ) -> None:
-        self.search = search
-        self._leading = leading
-        self._trading = trading
-        self._ran = ran
-        self._failed = failed
-        space, size = search.space, evolution.population
-        self.designs = np.zeros((0, len(space)))
-        self.moments = np.zeros((2, 0, search.surrogate.quantities.count))
-        starts = np.reshape([*evolution.starts, space.today], (-1, len(space)))
-        random = space.lower + (space.upper - space.lower) * latin(
-            size, len(space), stream(search.seed, "first population")
+
+def _is_apart(search: "Search", design: Array, others: list[Array]) -> bool:
+    return all(search.space.distance(design, other) > FIRST_REACH for other in others)
+
+
+def _polished(search: "Search", aim: Aim, starts: list[Array]) -> list[Array]:
+    """The distinct optima from these starts, the best first."""
+    found = []
+    failure = None
+    for start in starts:
+        try:
+            solution = aim.solve(
+                search.problem, start, search.manager.failures.bounds(start, search.space.box)
+            )
+        except ModelError as error:
+            failure = error
+            continue
+        found.append(
+            (aim.merit(solution.subproblem, solution.design).allowing(_ALL_BUT_KEPT), solution.design)
         )
-        first = np.concatenate([starts[spread_out(starts, size // 2)], random])[:size]
-        generations = evolution.generations or min(6 + 3 * len(space), 40)
-        evolve(self._tried, first, space.lower, space.upper, generations, search.seed)
-
-    def _tried(self, designs: Array) -> tuple[Array, Array]:
-        designs = self.search.space.repaired(designs)
-        moments = self.search.population(designs)
-        if len(self._failed):
-            nominal = self.search.space.nominal
-            gaps = [
-                np.linalg.norm((designs[:, None] - known)[..., nominal], axis=2).min(axis=1)
-                for known in (self._failed, self._ran)
-            ]
-            moments[:, gaps[0] < gaps[1]] = np.nan
-        self.designs, self.moments = (
-            np.vstack([self.designs, designs]),
-            np.concatenate([self.moments, moments], 1),
-        )
-        return self.scores(designs, moments)
-
-    def scores(self, designs: Array, moments: Array) -> tuple[Array, Array]:
-        """Cost, less quality and any objectives, all to minimise; and how far the constraints are broken."""
-        search, leading, (mean, std) = self.search, self._leading, np.nan_to_num(moments)
-        cost = search.rough_cost(designs, mean, std)
-        low, high = useful_span(leading)
-        quality = np.clip(leading.values(mean, std).min(axis=1), -1e6, high)
-        broken = [-measure.values(mean, std).min(axis=1) for measure in search.constraints]
-        broken += [
-            1e9 * np.isnan(moments).any(axis=(0, 2)),
-            (low - quality) * (self._trading or leading.goal is not None),
-        ]
-        columns = (
-            [cost, -quality, mean[:, search.objectives] * search.signs]
-            if self._trading
-            else [cost + mean @ search.weights, -quality]
-        )
-        return np.column_stack(columns), np.max([np.zeros(len(designs)), *broken], axis=0)
-
-    def basins(self, constraints: Sequence[Constraint], count: int) -> list[Array]:
-        """The best few designs for these constraints that lie apart, the best first."""
-        search, (mean, std) = self.search, np.nan_to_num(self.moments)
-        given = [*constraints, *(Constraint(measure, 0.0) for measure in search.constraints)]
-        broken = [((c.level - c.measure.values(mean, std)) / c.norm).max(axis=1) for c in given]
-        # The moments are rough, so a design a little short of its level may well be the best.
-        violation = np.max([np.zeros(len(mean)), *(part - 0.05 for part in broken)], axis=0)
-        violation[np.isnan(self.moments).any(axis=(0, 2))] = np.inf
-        order = np.lexsort((search.rough_cost(self.designs, mean, std) + mean @ search.weights, violation))
-        order = order[: max(np.isfinite(violation).sum(), 1)]
-        found = list[Array]()
-        nominal = search.space.nominal
-        while len(order) and len(found) < count:
-            found.append(self.designs[order[0]])
-            order = order[np.abs(self.designs[order] - found[-1])[:, nominal].max(axis=1, initial=0) > _APART]
-        return found
-
-    def trade_offs(self, count: int) -> Array:
-        """Well-spread designs that no other beats in cost, quality and the objectives."""
-        scores, broken = self.scores(self.designs[-_LATEST:], self.moments[:, -_LATEST:])
-        rows = np.flatnonzero(broken <= broken.min())
-        rows = rows[non_dominated(scores[rows])]
-        rows = rows[spread_out(scores[rows], count)]
-        return self.designs[-_LATEST:][rows]
+    if failure and not found:
+        raise failure
+    ranked = [design for _, design in sorted(found, key=lambda each: each[0])]
+    return [design for number, design in enumerate(ranked) if _is_apart(search, design, ranked[:number])]

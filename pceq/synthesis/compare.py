@@ -7,6 +7,7 @@ import numpy as np
 
 from pceq.analysis.analyze import Analysis, analyze
 from pceq.analysis.methods.base import Method
+from pceq.arrays import TINY
 from pceq.errors import InputError, suggest
 from pceq.result import Result
 from pceq.runs.runner import RunOptions
@@ -37,8 +38,11 @@ class Ranking(Result):
     )
 
     def __init__(self, analyses: dict[str, Analysis], shared: list[str], by: str, seed: int) -> None:
-        self.analyses, self.by, self.seed, self.shared = analyses, by, seed, shared
-        found = [analysis._with_curves for analysis in analyses.values()]
+        self.analyses = analyses
+        self.by = by
+        self.seed = seed
+        self.shared = shared
+        found = [analysis.kpcs_and_curves for analysis in analyses.values()]
         indexed = dict.fromkeys(name for kpcs in found for name, kpc in kpcs.items() if kpc.cpk is not None)
         #: The KPCs that the ranking rests on.
         self.ranked_on = (
@@ -62,17 +66,17 @@ def _scores(analyses: list[Analysis], shared: list[str], by: str) -> list[float 
         return [analysis.joint_yield for analysis in analyses]
     if by == "cpk":
         return [
-            min((cpk for name in shared if (cpk := a._with_curves[name].cpk) is not None), default=None)
+            min((cpk for name in shared if (cpk := a.kpcs_and_curves[name].cpk) is not None), default=None)
             for a in analyses
         ]
     std, mean = np.array(
-        [[(kpc.std, abs(kpc.mean)) for kpc in map(a._with_curves.__getitem__, shared)] for a in analyses]
+        [[(kpc.std, abs(kpc.mean)) for kpc in map(a.kpcs_and_curves.__getitem__, shared)] for a in analyses]
     ).T
     if by == "variation" and not mean.all():
         raise InputError('by: "variation" is σ over the mean, and a mean is zero; use "std"')
     spread = std / mean if by == "variation" else std
     # Each KPC against the worst concept's, so that units do not matter.
-    return (spread / np.maximum(spread.max(axis=1, keepdims=True), 1e-300)).mean(axis=0).tolist()
+    return (spread / np.maximum(spread.max(axis=1, keepdims=True), TINY)).mean(axis=0).tolist()
 
 
 def compare(
@@ -108,36 +112,48 @@ def compare(
     >>> pceq.compare({"turned": study, "ground": study.with_tolerances({"pin": 0.01})}).ranking
     ['ground', 'turned']
     """
-    if isinstance(studies, Mapping):
-        named = dict(studies)
-    else:
-        names = [study.name or f"concept {number}" for number, study in enumerate(studies, 1)]
-        unique = [
-            name if names.count(name) == 1 else f"{name} ({number})" for number, name in enumerate(names, 1)
-        ]
-        named = dict(zip(unique, studies, strict=True))
+    named = _by_name(studies)
     if len(named) < 2:
         raise InputError("studies: there is nothing to compare; give two or more")
-    stated = [dict[str, KPC]() for _ in named]
-    for each, study in zip(stated, named.values(), strict=True):
-        for kpc in study.watched:
-            each.setdefault(kpc.goal_names[0], kpc)
-    if not (shared := [name for name in stated[0] if all(name in each for each in stated)]):
-        raise InputError("studies: they share no KPC; give the same name to what they have in common")
-    for name in set(kpcs or ()).difference(*(stated[0][name].goal_names for name in shared)):
-        raise InputError(f"kpcs: {name!r} is not in every study; {suggest(name, shared)}")
-    shared = [
-        name for wanted in kpcs or () for name in shared if wanted in stated[0][name].goal_names
-    ] or shared
+    stated = [_kpcs_by_name(study) for study in named.values()]
+    shared = _shared(stated, kpcs or ())
     limited = all(any(np.isfinite(each[name].limits).any() for name in shared) for each in stated)
     by = by or ("cpk" if limited else "std")
     if by not in MEASURES:
         raise InputError(f"by: unknown {by!r}; {suggest(by, MEASURES)}")
     if MEASURES[by] and not limited:
         raise InputError(f'by: {by!r} needs limits on a shared KPC in every study; add them, or use "std"')
-    return Ranking(
-        {name: analyze(study, method=method, seed=seed, **options) for name, study in named.items()},
-        shared,
-        by,
-        seed,
-    )
+    analyses = {name: analyze(study, method=method, seed=seed, **options) for name, study in named.items()}
+    return Ranking(analyses, shared, by, seed)
+
+
+def _by_name(studies: Sequence[Study] | Mapping[str, Study]) -> dict[str, Study]:
+    if isinstance(studies, Mapping):
+        return dict(studies)
+    names = [study.name or f"concept {number}" for number, study in enumerate(studies, 1)]
+    unique = [
+        name if names.count(name) == 1 else f"{name} ({number})" for number, name in enumerate(names, 1)
+    ]
+    return dict(zip(unique, studies, strict=True))
+
+
+def _kpcs_by_name(study: Study) -> dict[str, KPC]:
+    """A curve stands once, by its first column."""
+    found: dict[str, KPC] = {}
+    for kpc in study.watched:
+        found.setdefault(kpc.goal_names[0], kpc)
+    return found
+
+
+def _shared(stated: list[dict[str, KPC]], wanted: Sequence[str]) -> list[str]:
+    """The names of the KPCs that every study has; or those of them that are wanted."""
+    shared = [name for name in stated[0] if all(name in each for each in stated)]
+    if not shared:
+        raise InputError("studies: they share no KPC; give the same name to what they have in common")
+    chosen = []
+    for asked in wanted:
+        matching = [name for name in shared if asked in stated[0][name].goal_names]
+        if not matching:
+            raise InputError(f"kpcs: {asked!r} is not in every study; {suggest(asked, shared)}")
+        chosen += matching
+    return chosen or shared

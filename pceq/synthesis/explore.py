@@ -15,8 +15,8 @@ from pceq.study.numbers import whole
 from pceq.study.parameter import Parameter
 from pceq.study.requirements import KPC, Constraint
 from pceq.study.study import Study
-from pceq.surrogate.job import Job, failure_error, open_job
-from pceq.synthesis.evolution import non_dominated
+from pceq.surrogate.evaluation.job import Job, failure_error, open_job
+from pceq.synthesis.solvers.nsga2 import non_dominated
 
 PLANS = ("factorial", "latin")
 MAX_POINTS = 1_000_000
@@ -47,7 +47,9 @@ class Exploration(Result):
 
     def __init__(self, job: Job, names: list[str], nominals: Array, values: Array) -> None:
         self.study = study = job.study
-        self.seed, self.trials, self.failed_runs = job.seed, len(values), job.failures
+        self.seed = job.seed
+        self.trials = len(values)
+        self.failed_runs = job.failures
         self.model_runs, self.reused_runs = job.counts
         ends = np.array(
             [r.limits if isinstance(r, KPC | Constraint) else (-np.inf, np.inf) for r in study.responses]
@@ -64,7 +66,8 @@ class Exploration(Result):
         self.non_dominated = (
             [self.feasible[row] for row in non_dominated(scores)] if study.objectives else self.feasible
         )
-        self.rechecked_runs, self.warnings = job.rechecked, list(job.notices)
+        self.rechecked_runs = job.rechecked
+        self.warnings = list(job.notices)
         if job.failures:
             self.warnings.append(
                 f"{len(job.failures)} trial(s) failed and count as infeasible, the first {job.failures[0]}"
@@ -116,10 +119,12 @@ def explore(
             raise InputError("parameters: none has a nominal_range; add one to each nominal that may move")
         if plan not in PLANS:
             raise InputError(f"plan: unknown {plan!r}; {suggest(plan, PLANS)}")
-        levels, samples = whole(levels, "levels", 2), whole(samples, "samples", 1)
+        levels = whole(levels, "levels", 2)
+        samples = whole(samples, "samples", 1)
         moved = [study.parameters[column] for column in columns]
         shape = [len(parameter.allowed_nominals or ()) or levels for parameter in moved]
-        if (count := math.prod(shape) if plan == "factorial" else samples) > MAX_POINTS:
+        count = math.prod(shape) if plan == "factorial" else samples
+        if count > MAX_POINTS:
             raise InputError(
                 f"plan: {count:,} trials are more than {MAX_POINTS:,}; use fewer levels, or the latin plan"
             )
@@ -151,9 +156,11 @@ def _means(study: Study, columns: list[int], nominals: Array) -> Array:
     inputs = study.inputs
     points = np.repeat(inputs.embed(inputs.mean[None]), len(nominals), axis=0)
     for column, own in zip(columns, nominals.T, strict=True):
-        parameter, widening = study.parameters[column], np.zeros(len(own))
+        parameter = study.parameters[column]
+        widening = np.zeros(len(own))
         points[:, column] = own + (parameter.law.mean - parameter.nominal)
-        if isinstance(parameter.tol, str):  # a band such as H7 follows the nominal
+        if isinstance(parameter.tol, str):
+            # A band such as H7 follows the nominal.
             distinct, rows = np.unique(own, return_inverse=True)
             resized = [parameter.resized(nominal=nominal) for nominal in distinct.tolist()]
             points[:, column] = np.array([each.law.mean for each in resized])[rows]

@@ -1,35 +1,64 @@
-"""Level calibration: the levels to ask of a search, so that its design meets the goal, and only just."""
+"""Level calibration: the levels to ask of a solve, so that its design meets the goal, and only just.
+
+A solve reads small samples, and knows nothing of the surrogate's error. The goal is judged on the reported
+figures, at the conservative bound of their intervals. So each level is moved by the difference.
+"""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from pceq.analysis.measures import Figures
 from pceq.arrays import Array
-from pceq.synthesis.search import Constraint, Local
+from pceq.surrogate.estimate import Estimate
+from pceq.synthesis.problem.problem import MOST_VALUE, Constraint, Subproblem
 
-#: Each design has its own sampling error, so a sampled figure is aimed over by this share of its interval,
-#: and by as much again at each try. Over by four times that is snug.
-_SPARE = 0.05
-#: A yield that is 1 for all that is known says nothing of how far it is from the goal: it is eased by no more
-#: than this share of its level at a time.
+#: Each design has its own sampling error, so the margin that a sampled figure is aimed at is this share of its
+#: interval, and as much again at each attempt.
+_MARGIN = 0.05
+#: An exact figure's margin, as a share of its level, is clear of the solver's tolerance.
+_EXACT_MARGIN = 1e-6
+#: Calibration stops when the design is within so many margins of the goal, or within this share of its level.
+_MARGINS_ALLOWED = 4
+_EXCESS_ALLOWED = 2e-5
+#: A yield that is 1 for all that is known says nothing of how far it is from the goal. So a level is eased by
+#: no more than this share at a time.
 _MOST_EASED = 0.3
 
 
+@dataclass(frozen=True)
+class Levels:
+    #: What to ask of the next solve.
+    constraints: list[Constraint]
+    #: Whether the design meets every level now, at the conservative bound.
+    met: bool
+    #: Whether it is also no further above each of them than is allowed.
+    within_tolerance: bool
+
+
 def calibrated(
-    wanted: Sequence[Constraint], figures: Figures, local: Local, design: Array, attempt: int
-) -> tuple[list[Constraint], bool, bool]:
-    """The next levels; whether the wrong end of every interval meets its level now; and whether snugly."""
-    levels, met, snug = [], True, True
+    wanted: Sequence[Constraint],
+    estimate: Estimate,
+    subproblem: Subproblem,
+    design: Array,
+    sampled: bool,
+    attempt: int,
+) -> Levels:
+    """`estimate` holds the design's reported figures, and `sampled` says that they come from a sample."""
+    constraints = []
+    met = True
+    within_tolerance = True
     for constraint in wanted:
-        measure, norm = constraint.measure, constraint.norm
-        low, high = measure.interval(figures)
-        spare = (
-            _SPARE * (1 + attempt) * (high - low) * (local.sampled or not measure.of_moments) + 1e-6 * norm
-        )
-        near, excess = np.minimum(local.values(measure, design)[0], 1e3), low - constraint.level
+        measure = constraint.measure
+        low, high = measure.interval(estimate)
+        margin = _EXACT_MARGIN * constraint.norm
+        if sampled or not measure.of_moments:
+            margin = _MARGIN * (1 + attempt) * (high - low) + margin
+        excess = low - constraint.level
         met &= bool(excess.min() >= 0)
-        snug &= bool((excess - 4 * spare - 2e-5 * norm).min() <= 0)
-        eased = np.minimum(excess - spare, np.maximum(near - constraint.level, _MOST_EASED * norm))
-        levels.append(Constraint(measure, near - eased))
-    return levels, met, snug
+        allowed = excess - _MARGINS_ALLOWED * margin - _EXCESS_ALLOWED * constraint.norm
+        within_tolerance &= bool(allowed.min() <= 0)
+        as_solved = np.minimum(subproblem.values(measure, design)[0], MOST_VALUE)
+        most_eased = np.maximum(as_solved - constraint.level, _MOST_EASED * constraint.norm)
+        constraints.append(Constraint(measure, as_solved - np.minimum(excess - margin, most_eased)))
+    return Levels(constraints, met, within_tolerance)

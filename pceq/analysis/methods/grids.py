@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from pceq.analysis.methods.base import Estimate, Method, unchecked
+from pceq.analysis.methods.base import Method, unchecked
 from pceq.arrays import Array
 from pceq.chaos import nested
 from pceq.chaos.marginals import NORMAL, UNIFORM, Marginal
@@ -16,7 +16,9 @@ from pceq.errors import InputError, suggest
 from pceq.study.inputs import Inputs
 from pceq.study.numbers import whole
 from pceq.study.study import Study
-from pceq.surrogate.job import Job
+from pceq.surrogate.estimate import Estimate
+from pceq.surrogate.evaluation.job import Job
+from pceq.surrogate.statistics import SurrogateStatistics
 
 MAX_NODES = 2_000_000
 MAX_COORDINATES = 600_000_000
@@ -39,11 +41,12 @@ class _FixedGrid(Method):
         parts = [slice(start, start + size) for start in range(0, len(grid), size)]
         values = np.concatenate([job.run(grid.points(part)) for part in parts])
         surrogate = job.surrogate(grid.project(values))
+        statistics = SurrogateStatistics(surrogate, job.inputs, job.seed)
         basis = surrogate.expansion.polynomial.basis
         # An axis with one node has no slope, so that parameter's variation is left out.
         if job.linear and len(np.unique(basis.variables[basis.degrees > 0])) == len(job.inputs):
-            return Estimate.of(job, surrogate, True, error=0.0)
-        return Estimate.of(job, surrogate, False, unchecked("a fixed grid"))
+            return Estimate(statistics, True, method_error=0.0)
+        return Estimate(statistics, False, (unchecked("a fixed grid"),))
 
     def _refuse_if_large(self, nodes: int, rule: int, inputs: Inputs) -> None:
         cheaper = f"lower it, or use the adaptive method, which starts with {2 * len(inputs) + 1:,} runs"

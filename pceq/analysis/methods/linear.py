@@ -4,13 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pceq.analysis.methods.base import Estimate, Method, unchecked
+from pceq.analysis.methods.base import Method, unchecked
 from pceq.chaos.polynomial import Basis, Polynomial
 from pceq.chaos.terms import STRIDE
 from pceq.study.study import Study
 from pceq.surrogate.base import Surrogate
-from pceq.surrogate.job import Job
+from pceq.surrogate.estimate import Estimate
+from pceq.surrogate.evaluation.job import Job
 from pceq.surrogate.statistics import SurrogateStatistics
+
+#: The coordinates in one batch of points, which take 64 MB.
+_CHUNK = 8_000_000
 
 
 def linearise(job: Job) -> Surrogate:
@@ -19,7 +23,7 @@ def linearise(job: Job) -> Surrogate:
     centre = job.run(np.zeros((1, count)))
     slopes = np.zeros((count, centre.shape[1]))
     signs = (1,) if job.linear else (1, -1)
-    for part in np.array_split(np.arange(count), 1 + count**2 // 8_000_000) if count else ():
+    for part in np.array_split(np.arange(count), 1 + count**2 // _CHUNK) if count else ():
         steps = (part[:, None] == np.arange(count)).astype(float)
         values = job.run(np.concatenate([sign * steps for sign in signs]))
         slopes[part] = values - centre if len(signs) == 1 else (values[: len(part)] - values[len(part) :]) / 2

@@ -1,23 +1,31 @@
 """Sampling the real model."""
 
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
 
 import numpy as np
 
-from pceq.analysis.methods.base import Estimate, Method
+from pceq.analysis.methods.base import Method
 from pceq.analysis.methods.regression import best_fit
 from pceq.arrays import Array
 from pceq.chaos.sampling import RULES, scores
 from pceq.deferred import stdtrit
 from pceq.errors import InputError, suggest
+from pceq.study.inputs import Inputs
 from pceq.study.numbers import number, whole
 from pceq.study.study import Study
-from pceq.surrogate.job import Job, failure_error
+from pceq.surrogate.base import Surrogate
+from pceq.surrogate.estimate import Estimate, Precision
+from pceq.surrogate.evaluation.job import Job, failure_error
+from pceq.surrogate.evaluation.quantities import Quantities
 from pceq.surrogate.statistics import SampleStatistics, SurrogateStatistics
 
 MAX_COORDINATES = 400_000_000
 _REPLICATES = 8
 LEAST_SAMPLE = 16 * _REPLICATES
+#: The regression that names a sample's contributors takes so many runs, or so many for each variable.
+_FITTED_RUNS = 4000
+_FITTED_PER_VARIABLE = 5
 
 
 @dataclass(frozen=True)
@@ -59,9 +67,8 @@ class MonteCarlo(Method):
         return self.samples, self.samples
 
     def estimate(self, job: Job) -> Estimate:
-        if self.samples > (
-            most := MAX_COORDINATES // max(len(job.inputs), 4 * int(job.quantities.on_curves.sum()))
-        ):
+        most = MAX_COORDINATES // max(len(job.inputs), 4 * int(job.quantities.on_curves.sum()))
+        if self.samples > most:
             raise InputError(f"samples: {self.samples:,} would not fit in memory; use at most {most:,}")
         normal = scores(self.sampling, self.samples, len(job.inputs), job.rng("Monte Carlo"))
         statistics = _statistics(job, normal, _run(job, normal))
@@ -70,9 +77,9 @@ class MonteCarlo(Method):
         kurtosis = max(statistics.standard_moment(column, 4) or 1.0 for column in columns)
         error = 1.96 * max(np.sqrt(max(kurtosis - 1, 0) / 4), kurtosis > 1) / np.sqrt(count)
         if count >= 30 and error <= self.accuracy:
-            return Estimate(statistics, not job.failures, (), float(error))
+            return Estimate(statistics, not job.failures, (), float(error), Precision(self.accuracy))
         warning = f"{count:,} samples give the mean and σ only to ±{error:.1%} of σ; take more samples"
-        return Estimate(statistics, False, (warning,), float(error))
+        return Estimate(statistics, False, (warning,), float(error), Precision(self.accuracy))
 
 
 def sample_until(job: Job, accuracy: float, budget: int) -> tuple[SampleStatistics, float]:
@@ -104,13 +111,17 @@ def _run(job: Job, normal: Array) -> Array:
 
 
 def _statistics(job: Job, normal: Array, values: Array) -> SampleStatistics:
-    inputs, ran = job.inputs, np.flatnonzero(np.isfinite(values).all(axis=1))
-    flat = np.flatnonzero(job.flat(values))
+    inputs = job.inputs
+    ran = np.flatnonzero(np.isfinite(values).all(axis=1))
+    flat = job.flat(values)
     values[np.ix_(ran, flat)] = values[ran[0], flat]
+    rows = ran[: max(_FITTED_RUNS, _FITTED_PER_VARIABLE * len(inputs))]
+    fit = partial(_fitted, inputs, job.quantities, normal[rows], values[rows], flat, job.seed)
+    return SampleStatistics(inputs, job.quantities, normal, job.quantities.combine(values), fit)
 
-    def fit() -> SurrogateStatistics:
-        rows = ran[: max(4000, 5 * len(inputs))]
-        polynomial, _ = best_fit(inputs.marginals, inputs.standardise(normal[rows]), values[rows])
-        return SurrogateStatistics(job.surrogate(polynomial, values), inputs, job.seed)
 
-    return SampleStatistics(inputs, job.quantities.limits, normal, job.quantities.combine(values), fit)
+def _fitted(
+    inputs: Inputs, quantities: Quantities, normal: Array, values: Array, flat: Array, seed: int
+) -> SurrogateStatistics:
+    polynomial, _ = best_fit(inputs.marginals, inputs.standardise(normal), values)
+    return SurrogateStatistics(Surrogate.of(polynomial.with_constant(flat), inputs, quantities), inputs, seed)

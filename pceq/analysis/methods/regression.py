@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from pceq.analysis.methods.base import Estimate, Method
+from pceq.analysis.methods.base import Method
 from pceq.arrays import Array
 from pceq.chaos.marginals import Marginal
 from pceq.chaos.polynomial import Basis, Polynomial
-from pceq.chaos.regression import least_squares, sparse_fit
+from pceq.chaos.regression import least_squares, sparse_fit, steady_basis
 from pceq.chaos.sampling import scores
 from pceq.chaos.terms import count_total_degree, total_degree
 from pceq.errors import InputError, suggest
@@ -19,9 +19,11 @@ from pceq.messages import listed
 from pceq.models.base import Evaluation
 from pceq.study.numbers import number, whole
 from pceq.study.study import Study
-from pceq.surrogate.job import Job, failure_error
-from pceq.surrogate.pce import steady_basis
-from pceq.surrogate.verify import moment_error
+from pceq.surrogate.estimate import Estimate, Precision
+from pceq.surrogate.evaluation.job import Job, failure_error
+from pceq.surrogate.statistics import SurrogateStatistics
+from pceq.surrogate.validation.evidence import moment_error
+from pceq.surrogate.validation.thresholds import Thresholds
 
 MAX_MATRIX = 100_000_000
 _LEAST_CHECKED = 20  # fewer runs seldom reach 2σ, and miss a kink there
@@ -113,7 +115,9 @@ class Regression(Method):
             )
         elif count < _LEAST_CHECKED and not (job.study.adapter and job.linear):
             warnings.append(f"{count} runs are too few to check the fit; use {_LEAST_CHECKED} or more")
-        return Estimate.of(job, surrogate, not warnings, *warnings, error=error)
+        statistics = SurrogateStatistics(surrogate, inputs, job.seed)
+        precision = Precision.of(Thresholds(accuracy=self.accuracy))
+        return Estimate(statistics, not warnings, tuple(warnings), error, precision)
 
 
 def _basis(marginals: Sequence[Marginal], degree: int, interactions: int | None = None) -> Basis:
@@ -164,7 +168,8 @@ def fit_around_failures(job: Job) -> Estimate:
         "and the yield does not count such assemblies. Monte Carlo does"
     )
     error = _left_out_error(polynomial, values, residuals, job.flat())
-    return Estimate.of(job, job.surrogate(polynomial), False, warning, error=error)
+    statistics = SurrogateStatistics(job.surrogate(polynomial), job.inputs, job.seed)
+    return Estimate(statistics, False, (warning,), error)
 
 
 def _from_table(job: Job, table: Mapping[str, Any]) -> tuple[Array, Array]:
@@ -186,8 +191,9 @@ def _from_table(job: Job, table: Mapping[str, Any]) -> tuple[Array, Array]:
             raise InputError(
                 f"table.{name}: write one number for each run, as in the other columns"
             ) from None
-        for row in np.flatnonzero(~np.isfinite(columns[name]))[:1]:
-            raise InputError(f"table.{name}: run {row + 1} has no number; mend it, or remove that run")
+        empty = np.flatnonzero(~np.isfinite(columns[name]))
+        if len(empty):
+            raise InputError(f"table.{name}: run {empty[0] + 1} has no number; mend it, or remove that run")
     points = inputs.embed(np.column_stack([columns[name] for name in inputs.varying]))
     for column, name in enumerate(inputs.names):
         if name in columns and not np.allclose(columns[name], points[:, column], rtol=1e-6, atol=0):
@@ -201,6 +207,6 @@ def _gaps_in_table(job: Job, points: Array) -> list[str]:
     needed = np.array([marginal.from_normal(np.array([-1.2, 1.2])) for marginal in job.inputs.marginals])
     short = (points.min(axis=0) > needed[:, 0]) | (points.max(axis=0) < needed[:, 1])
     names = listed(np.array(job.inputs.varying)[short])
-    return [
-        f"the table does not span the variation of {names}, so the fit extrapolates; add wider runs"
-    ] * bool(names)
+    if not names:
+        return []
+    return [f"the table does not span the variation of {names}, so the fit extrapolates; add wider runs"]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pceq.analysis.methods.adaptive import Adaptive
-from pceq.analysis.methods.base import Estimate, Method
+from pceq.analysis.methods.base import Method
 from pceq.analysis.methods.linear import RSS
 from pceq.arrays import Array
 from pceq.chaos.sampling import latin
@@ -15,7 +15,8 @@ from pceq.errors import ModelError
 from pceq.study.numbers import whole
 from pceq.study.requirements import Response
 from pceq.study.study import Study
-from pceq.surrogate.job import Job
+from pceq.surrogate.estimate import Estimate
+from pceq.surrogate.evaluation.job import Job
 
 _DIGITS = 6  # of its range, to which an assembly's worst case is solved
 
@@ -63,31 +64,24 @@ class WorstCase(Method):
         if has_shaped_zones(job.study):
             estimate = Adaptive(max_runs=self.max_runs).estimate(job)
             ends, doubts = shaped_worst_case(job.study, job.quantities.responses)
-            return replace(
-                estimate,
-                converged=estimate.converged and not doubts,
-                warnings=(*estimate.warnings, *doubts),
-                worst_case=ends,
-            )
+            passed = estimate.passed and not doubts
+            return replace(estimate, passed=passed, notes=(*estimate.notes, *doubts), worst_case=ends)
         estimate = RSS().estimate(job)
         if job.linear and not job.quantities.composed:
-            return estimate  # whose worst case is known in closed form
+            # The result gives a plane's worst case in closed form.
+            return estimate
         search = _Search(job, self._budget(job.study))
         settled = search.run()
-        warnings = ["only the worst case is searched for: the mean, σ and yield are those of RSS"] * bool(
-            estimate.warnings
-        )
+        warnings = []
+        if estimate.notes:
+            warnings.append("only the worst case is searched for: the mean, σ and yield are those of RSS")
         if not settled:
             warnings.append(
                 "the worst-case search ran out of runs, so the range may be too narrow; raise max_runs"
             )
         worst_case = (search.best * search.signs).reshape(2, -1).T
-        return replace(
-            estimate,
-            converged=estimate.converged and settled,
-            warnings=tuple(warnings),
-            worst_case=worst_case,
-        )
+        passed = estimate.passed and settled
+        return replace(estimate, passed=passed, notes=tuple(warnings), worst_case=worst_case)
 
 
 def has_shaped_zones(study: Study) -> bool:
@@ -108,11 +102,11 @@ def shaped_worst_case(study: Study, responses: Sequence[Response]) -> tuple[Arra
             raise ModelError(
                 f"{response.place}: undefined within the zones; guard it, with max(..., 0) for one"
             )
-        if (
-            found.high > found.low
-        ):  # so that a design that just reaches its limit does not pass it by round-off
+        if found.high > found.low:
+            # A design that just reaches its limit must not pass it by round-off.
             ends[row] = ends[row].round(_DIGITS - int(np.ceil(np.log10(found.high - found.low))))
-        doubts += [f"the worst case of {response.name} {found.doubt}"] * bool(found.doubt)
+        if found.doubt:
+            doubts.append(f"the worst case of {response.name} {found.doubt}")
     return ends, doubts
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from pceq.analysis.analyze import Analysis
 from pceq.analysis.kpc_result import KPCResult
 from pceq.analysis.validate import Validation
-from pceq.analysis.what_if import _REGRESSION_REACH
+from pceq.analysis.what_if import REGRESSION_REACH
 from pceq.chaos.marginals import Marginal
 from pceq.messages import listed
 from pceq.models.assembly import Assembly
@@ -21,9 +21,9 @@ from pceq.report.live import controls, surrogates
 from pceq.report.live.controls import Data
 from pceq.report.tables import by_concern
 from pceq.study.study import Study
-from pceq.surrogate.kriging import Kriging
+from pceq.surrogate.fitting.kriging import Kriging
 from pceq.surrogate.statistics import SurrogateStatistics
-from pceq.surrogate.thresholds import Thresholds
+from pceq.surrogate.validation.thresholds import Thresholds
 from pceq.synthesis.design import Design
 from pceq.synthesis.front import Front
 
@@ -73,22 +73,22 @@ def live_section(result: Any, disputed: bool) -> Live | None:
     kpcs = _portable(first)
     if why := _obstacle(first, kpcs):
         return _absent(why)
-    study = first._space.study if isinstance(first, Design) else first.study
-    columns, marginals = [kpc._column for kpc in kpcs.values()], list[Marginal]()
+    study = first.space.study if isinstance(first, Design) else first.study
+    columns, marginals = [kpc.column for kpc in kpcs.values()], list[Marginal]()
     laws = controls.laws(study, first.study.parameters)
-    free = _free(study, laws, first._statistics.inputs.columns)
+    free = _free(study, laws, first.estimate.statistics.inputs.columns)
     if not any(free):
         return _absent("nothing in it varies")
     # Each design gets the surrogate that it was checked on while there is room, and else the first one.
     carried: dict[int, Data] = {}
     for own in [first, *estimates]:
         if (key := _key(own)) not in carried and kpcs.keys() <= _portable(own).keys():
-            data = surrogates.carried(own._statistics, columns, laws, marginals)
+            data = surrogates.carried(own.estimate.statistics, columns, laws, marginals)
             data["checked"] = _checked([each for each in estimates if _key(each) == key])
             if not carried or len(json.dumps([*carried.values(), data])) < _MOST_CHARACTERS * 0.9:
                 carried[key] = data
     places = {key: number for number, key in enumerate(carried)}
-    limited = np.flatnonzero(first._statistics.limits.exist)
+    limited = np.flatnonzero(first.estimate.statistics.limits.exist)
     content = {
         "parameters": [
             controls.described(p, [each.study.parameters[k] for each in estimates], free[k])
@@ -98,7 +98,7 @@ def live_section(result: Any, disputed: bool) -> Live | None:
         "kpcs": [
             {
                 "name": printable(k.name),
-                "unit": printable(k._kpc.unit),
+                "unit": printable(k.kpc.unit),
                 "lsl": k.lsl,
                 "usl": k.usl,
                 "target": k.target,
@@ -153,24 +153,24 @@ def _designs(result: Any) -> tuple[dict[str, Any], int]:
 
 
 def _key(estimate: Any) -> int:
-    return id(getattr(estimate._statistics, "surrogate", None))
+    return id(getattr(estimate.estimate.statistics, "surrogate", None))
 
 
 def _portable(estimate: Any) -> dict[str, KPCResult]:
     """The KPCs that read nothing but the expansion and Kriging."""
-    if not isinstance(statistics := estimate._statistics, SurrogateStatistics):
+    if not isinstance(statistics := estimate.estimate.statistics, SurrogateStatistics):
         return {}
     surrogate = statistics.surrogate
     direct = {int(q) for part in surrogate.parts if not isinstance(part, Kriging) for q in part.quantities}
     return {
         name: kpc
         for name, kpc in estimate.kpcs.items()
-        if direct.isdisjoint(surrogates.read_by(surrogate, [kpc._column]))
+        if direct.isdisjoint(surrogates.read_by(surrogate, [kpc.column]))
     }
 
 
 def _obstacle(estimate: Any, kpcs: dict[str, KPCResult]) -> str:
-    statistics = estimate._statistics
+    statistics = estimate.estimate.statistics
     if not isinstance(statistics, SurrogateStatistics):
         return "these figures come from sampling the model, so there is no surrogate to carry"
     if not estimate.kpcs:
@@ -178,7 +178,7 @@ def _obstacle(estimate: Any, kpcs: dict[str, KPCResult]) -> str:
     if not kpcs:
         return "these figures come from the model itself, which a page cannot carry"
     surrogate = statistics.surrogate
-    read = surrogates.read_by(surrogate, [kpc._column for kpc in kpcs.values()])
+    read = surrogates.read_by(surrogate, [kpc.column for kpc in kpcs.values()])
     too_large = (
         len(statistics.inputs) > _MOST_VARIABLES
         or len(kpcs) > _MOST_KPCS
@@ -218,22 +218,22 @@ def _free(study: Study, laws: list[Data], variables: Any) -> list[Data]:
 def _checked(estimates: list[Any]) -> Data:
     """Where their surrogate is known to hold, by the rules of `Analysis.what_if`."""
     first = estimates[0]
-    surrogate, origin = first._statistics.surrogate, getattr(first, "_origin", None)
+    surrogate, origin = first.estimate.statistics.surrogate, getattr(first, "origin", None)
     thresholds, slack, reach = Thresholds(), 0.0, None
-    origins = [each._statistics.inputs for each in estimates if each.converged]
-    if origin and (record := origin[1].record):
-        checks = record.checks
+    origins = [each.estimate.statistics.inputs for each in estimates if each.converged]
+    if origin and (record := origin.estimate.record):
+        checks = record.held_out.checks
         origins = [checks.origins[number] for number in np.unique(checks.points.origin).tolist()]
-        thresholds, slack = record.thresholds, checks._slack
-    elif origin and origin[1].error is not None:
-        origins, reach = [origin[1].statistics.inputs], _REGRESSION_REACH
-    everywhere = bool(first._linear and surrogate.expansion.polynomial.is_linear and not surrogate.parts)
+        thresholds, slack = checks.thresholds, checks.slack
+    elif origin and origin.estimate.error is not None:
+        origins, reach = [origin.estimate.statistics.inputs], REGRESSION_REACH
+    everywhere = bool(first.linear_model and surrogate.expansion.polynomial.is_linear and not surrogate.parts)
     return {
         "everywhere": everywhere,
         "origins": [{"mean": o.mean.tolist(), "std": o.std.tolist()} for o in origins] * (not everywhere),
         "width": thresholds.pooled_width,
         "offset": thresholds.pooled_offset,
-        "slack": np.broadcast_to(slack, len(first._statistics.inputs)).tolist(),
+        "slack": np.broadcast_to(slack, len(first.estimate.statistics.inputs)).tolist(),
         "reach": reach,
     }
 

@@ -11,7 +11,7 @@ from pceq.chaos.polynomial import Polynomial
 from pceq.report.document import printable
 from pceq.report.live.controls import Data
 from pceq.surrogate.base import Surrogate
-from pceq.surrogate.kriging import Kriging
+from pceq.surrogate.fitting.kriging import Kriging
 from pceq.surrogate.statistics import SurrogateStatistics
 
 #: The script's SCORES, at which a continuous distribution is tabulated.
@@ -116,19 +116,19 @@ def _kriging(part: Kriging, surrogate: Surrogate) -> Data:
     """At full precision, since its weights are large and cancel."""
     expansion, branches = surrogate.expansion, part.branches
     arrays = {
-        "offset": (expansion.centre - part._centre) / part._scale,
-        "ratio": expansion.scale / part._scale,
-        "runs": part._x,
-        "lengths": part._kernel.smooth,
-        "metric": part._kernel.rough.T,
-        "planes": part._planes.T,
-        "smooth": part._smooth.T,
-        "rough": part._rough,
+        "offset": (expansion.centre - part.centre) / part.scale,
+        "ratio": expansion.scale / part.scale,
+        "runs": part.runs,
+        "lengths": part.kernel.inverse_lengths,
+        "metric": part.kernel.metric.T,
+        "planes": part.weights.planes.T,
+        "smooth": part.weights.smooth.T,
+        "rough": part.weights.rough,
         "gates": branches.gates,
         "unit": branches.unit,
         "sign": branches.sign,
     }
-    scalars = {"quantity": int(part.quantities[0]), "level": part._level, "spread": part._spread}
+    scalars = {"quantity": int(part.quantities[0]), "level": part.level, "spread": part.spread}
     return scalars | {key: array.tolist() for key, array in arrays.items()}
 
 

@@ -1,0 +1,1 @@
+"""Building a surrogate from runs, and improving it stage by stage."""

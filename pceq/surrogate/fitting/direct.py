@@ -1,0 +1,79 @@
+"""A cheap model that no polynomial fits is its own surrogate."""
+
+from typing import Any
+
+import numpy as np
+
+from pceq.arrays import Array
+from pceq.study.inputs import Inputs
+from pceq.surrogate.evaluation.job import Job
+
+#: A difference's step, as a share of σ. It is clear of round-off, and of the tolerance of a model's own solver.
+_STEP = 1e-4
+#: A model of more variables than this is probed for those that act on each quantity, since they are few.
+_MANY_VARIABLES = 24
+#: The probes are so many points, drawn this many times as wide as the inputs so that they meet every branch.
+_PROBES = 6
+_PROBE_WIDTH = 2
+#: The operations in a run are unknown, and results must not depend on a clock. These are a modest formula's.
+_WORK = 100.0
+_WORK_PER_VARIABLE = 8
+#: The coordinates in one call of the model, which take 16 MB.
+_CHUNK = 2_000_000
+
+
+class Direct:
+    """The `quantities` of a vectorised model, run at every point that is asked for."""
+
+    runs_model = True
+
+    def __init__(self, job: Job, frame: Inputs, quantities: Array) -> None:
+        self.quantities = quantities
+        self.work = _WORK + _WORK_PER_VARIABLE * len(frame)
+        self._job = job.under(frame)
+        self._frame = frame
+        #: (d, k): whether each variable acts on each quantity.
+        self._acts = np.ones((len(frame), len(quantities)), dtype=bool)
+        if len(frame) > _MANY_VARIABLES:
+            x = frame.physical(_PROBE_WIDTH * job.rng("probes").standard_normal((_PROBES, len(frame))))
+            self._acts = (self._differences(x, np.arange(len(frame))) != 0).any(axis=0)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A result has all its figures before it is returned, so its pickle needs nothing that runs."""
+        return {name: value for name, value in vars(self).items() if name != "_job"}
+
+    def __call__(self, x: Array, strict: bool) -> Array:
+        found = []
+        for part in np.array_split(x, 1 + x.size // _CHUNK):
+            points = self._frame.embed(part)
+            if strict:
+                found.append(self._job.run_physical(points, fresh=True))
+            else:
+                # These points lie far out in the tails, where one that fails counts as a reject.
+                found.append(self._job.evaluate(points, fresh=True)[0])
+        values = np.concatenate(found)[:, self.quantities]
+        return np.where(np.isfinite(values), values, np.nan)
+
+    def _differences(self, x: Array, variables: Array) -> Array:
+        """(n, variables, k) forward differences; 0 where the model fails."""
+        steps = _STEP * self._frame.std[variables]
+        found = []
+        for part in np.array_split(x, min(1 + x.size * len(variables) // _CHUNK, len(x))):
+            moved = np.repeat(part[:, None], len(variables) + 1, axis=1)
+            moved[:, 1 + np.arange(len(variables)), variables] += steps
+            values = self(moved.reshape(-1, x.shape[1]), False).reshape(*moved.shape[:2], -1)
+            found.append(np.nan_to_num(values[:, 1:] - values[:, :1]) / steps[:, None])
+        return np.concatenate(found)
+
+    def gradient(self, x: Array, weights: Array) -> Array:
+        gradient = np.zeros(x.shape)
+        patterns, pattern_of_row = np.unique((weights != 0) @ self._acts.T, axis=0, return_inverse=True)
+        for number, acting in enumerate(patterns):
+            rows = np.flatnonzero(pattern_of_row == number)
+            variables = np.flatnonzero(acting)
+            slopes = self._differences(x[rows], variables)
+            gradient[np.ix_(rows, variables)] = np.einsum("nvk,nk->nv", slopes, weights[rows])
+        return gradient
+
+    def step_distance(self, x: Array) -> Array:
+        return x[:, :0]

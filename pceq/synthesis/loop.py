@@ -1,0 +1,226 @@
+"""The loop of a search: solve on the surrogate, verify at that design, and repeat until the surrogate stands."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pceq.analysis.analyze import study_warnings
+from pceq.analysis.measures import Measure
+from pceq.analysis.methods.base import Method
+from pceq.arrays import Array
+from pceq.errors import ModelError
+from pceq.study.parameter import Parameter
+from pceq.surrogate.estimate import Estimate
+from pceq.surrogate.evaluation.job import FailedRun, Job
+from pceq.synthesis.aims import Aim, Cheapest
+from pceq.synthesis.basins import best_basin, restart_elsewhere
+from pceq.synthesis.design import Design
+from pceq.synthesis.levels import calibrated
+from pceq.synthesis.managers.base import Check, Needs
+from pceq.synthesis.managers.choice import choose_manager
+from pceq.synthesis.managers.initial_design import NEAR
+from pceq.synthesis.problem.problem import Constraint, DesignProblem
+from pceq.synthesis.solvers.archive import Archive, Evolution
+from pceq.synthesis.solvers.sequential import Solution
+from pceq.synthesis.variables.space import Box, Space
+
+#: These only end loops that would not end by themselves. A search takes a few rounds, and a few of each other.
+_MOST_ROUNDS = 60
+_MOST_MOVES = 12
+_MOST_CALIBRATIONS = 8
+#: A restart goes to another basin, and comes back if the runs there show that it is no better.
+_MOST_RESTARTS = 2
+#: A front is solved on the first surrogate, on the one that its checks gave, and once more if that changed.
+_MOST_FRONT_ROUNDS = 3
+#: A move that gains less than this share of the cost is not worth another batch of runs, if the design that
+#: it began from broke no constraint by more than this share of its level.
+_LEVEL_FLOOR = 1e-3
+_NEARLY_FEASIBLE = 0.01
+#: Designs that differ by less than this in every variable are the same.
+_SAME_DESIGN = 1e-7
+
+#: The aim of each design of a front, and where to begin. With None, it begins at the design before it.
+Plan = Sequence[tuple[Aim, Array | None]]
+
+
+class Search:
+    """Finds designs of one study, and checks them on its model through a manager."""
+
+    def __init__(
+        self,
+        job: Job,
+        space: Space,
+        measures: Sequence[Measure],
+        method: Method | None,
+        include_loss: bool,
+        evolution: Evolution | None = None,
+    ) -> None:
+        self.job = job
+        self.space = space
+        self.measures = measures
+        self.manager = choose_manager(job, space, method)
+        self._problem = DesignProblem(space, self.manager.surrogate, measures, job.seed, include_loss)
+        self._evolution = evolution or Evolution()
+        yield_goal = any(each.goal is not None and not each.of_moments for each in measures)
+        self._needs = Needs(yield_goal, moments=bool(self._problem.needed.any()))
+        self._given_up: list[ModelError] = []
+
+    @property
+    def problem(self) -> DesignProblem:
+        """The design problem on the surrogate as it now is."""
+        return self._problem.on(self.manager.surrogate)
+
+    def archive(self, *, trading: bool = False) -> Archive:
+        """Run NSGA-II on the surrogate as it now is."""
+        failing = self.manager.failures.likely_to_fail
+        return Archive(self.problem, self.measures[0], self._evolution, trading, failing)
+
+    def best(self, aim: Aim, start: Array | None = None, *, full: bool = True) -> tuple[Design, Solution]:
+        """The best design for one aim, checked on the model. With no `start`, the search is global."""
+        start = best_basin(self, aim) if start is None else start
+        box = self.space.box
+        restarts = _MOST_RESTARTS if full else 0
+        for _ in range(_MOST_ROUNDS):
+            try:
+                solution = self._solve(aim, start, box) if full else self._solve_nearby(aim, start, box)
+                start = solution.design
+                check = self.manager.verify(start, self._needs, full=full)
+                if check.refitted:
+                    continue
+                elsewhere = restart_elsewhere(self, aim, solution, box) if restarts else None
+                if elsewhere is not None:
+                    start = elsewhere
+                    restarts -= 1
+                    continue
+                check = self.manager.confirm_model_runs(start, check)
+                if full and isinstance(aim, Cheapest):
+                    return self._calibrated(aim, solution, box, check), solution
+                return self._verified(start, check, full), solution
+            except ModelError as error:
+                start, box = self.manager.retreat(error, start, box)
+                self._given_up.append(error)
+        solution = self._solve_nearby(aim, start, box)
+        return self.given(self.space.parameters(solution.design), full=False), solution
+
+    def _solve(self, aim: Aim, start: Array, box: Box) -> Solution:
+        """Solve; and while the design stops where the surrogate is not known to hold, move that there."""
+        for _ in range(_MOST_MOVES):
+            self.manager.move_to(start)
+            solution = aim.solve(self.problem, start, self.manager.bounds(start, box))
+            if self.manager.holds_at(solution.design):
+                break
+            before = aim.merit(solution.subproblem, start)
+            after = aim.merit(solution.subproblem, solution.design)
+            is_level = abs(before.objective - after.objective) <= _LEVEL_FLOOR * aim.size(solution.subproblem)
+            if is_level and before.violation <= _NEARLY_FEASIBLE:
+                self.manager.stay_at(solution.design)
+                break
+            start = solution.design
+        return solution
+
+    def _solve_nearby(self, aim: Aim, start: Array, box: Box) -> Solution:
+        """Solve again for a design that need not be the very best, with no runs to steer by."""
+        reach = np.where(self.space.nominal & self.manager.is_local, 2 * NEAR, np.inf)
+        return aim.solve(self.problem, start, self.manager.failures.bounds(start, box).around(start, reach))
+
+    def _calibrated(self, aim: Aim, solution: Solution, box: Box, check: Check) -> Design:
+        """The cheapest design about a solution whose goal holds at the conservative bound of every interval."""
+        subproblem = solution.subproblem
+        wanted = [*aim.constraints, *(Constraint(measure, 0.0) for measure in self._problem.constraints)]
+        design = solution.design
+        meeting_goal: list[tuple[float, Design]] = []
+        for attempt in range(_MOST_CALIBRATIONS):
+            latest = self._verified(design, check, full=True)
+            levels = calibrated(
+                wanted, latest.estimate, subproblem, design, aim.is_sampled(subproblem), attempt
+            )
+            if levels.met:
+                meeting_goal.append((subproblem.objective(design)[0], latest))
+            if levels.met and levels.within_tolerance:
+                break
+            before = design
+            design = Cheapest(levels.constraints).step(subproblem, design, self.manager.bounds(design, box))
+            if np.allclose(before, design, rtol=0, atol=_SAME_DESIGN):
+                break
+            check = self.manager.carried_to(design, check)
+        return min(meeting_goal, key=lambda each: each[0])[1] if meeting_goal else latest
+
+    def front(self, plan: Plan) -> list[Design]:
+        """A design for each aim, with pooled validation. Those near which the model fails are left out."""
+        if self.manager.refits_each_design:
+            self.manager.widen()
+            found = []
+            for aim, start in plan:
+                self.manager.return_to_whole_range()
+                found += self._alone(aim, start)
+            return found
+        try:
+            return self._together(plan)
+        except ModelError:
+            # One of them failed, and only one at a time shows which.
+            return [design for aim, start in plan[::-1] for design in self._alone(aim, start)]
+
+    def _together(self, plan: Plan) -> list[Design]:
+        starts = [start for _, start in plan]
+        for attempt in range(_MOST_FRONT_ROUNDS):
+            designs = [self.space.upper]
+            for (aim, _), start in zip(plan, starts, strict=True):
+                start = designs[-1] if start is None else start
+                bounds = self.manager.bounds(start, self.space.box)
+                designs.append(aim.solve(self.problem, start, bounds, near=attempt > 0).design)
+            del designs[0]
+            checks = self.manager.verify_together(designs)
+            if not any(check.refitted for check in checks):
+                break
+            starts = list(designs)
+        return [self._verified(design, check, False) for design, check in zip(designs, checks, strict=True)]
+
+    def _alone(self, aim: Aim, start: Array | None) -> list[Design]:
+        start = self.space.today if start is None else start
+        try:
+            rough = aim.solve(self.problem, start, self.manager.failures.bounds(start, self.space.box))
+            return [self.best(aim, rough.design, full=False)[0]]
+        except ModelError as error:
+            self._given_up.append(error)
+            return []
+
+    def given(self, parameters: list[Parameter], *, full: bool) -> Design:
+        """A design that no search led to. Without `full`, it is only for comparison."""
+        return self._design(
+            parameters, self.manager.estimate_given(self.space.inputs_of(parameters), full=full)
+        )
+
+    def today(self) -> Design | None:
+        """The study as it was stated; None if the model fails there."""
+        try:
+            return self.given(list(self.job.study.parameters), full=False)
+        except ModelError:
+            return None
+
+    def _verified(self, design: Array, check: Check, full: bool) -> Design:
+        parameters = self.space.parameters(design)
+        return self._design(
+            parameters, self.manager.estimate(self.space.inputs_of(parameters), check, full=full)
+        )
+
+    def _design(self, parameters: list[Parameter], estimate: Estimate) -> Design:
+        return Design(self.space, parameters, estimate, [*self.measures, *self._problem.constraints])
+
+    def warnings(self, designs: Sequence[Design]) -> list[str]:
+        """For a result that shows these designs."""
+        warnings = [*study_warnings(self.job.study, today=False), *self.manager.failures.warnings()]
+        if self._given_up:
+            first = self._given_up[0]
+            where = FailedRun(*first.failures[0]) if first.failures else first
+            warnings.append(
+                f"{len(self._given_up)} design(s) were given up, so a better one may have been missed: "
+                f"the model failed near them, first {where}"
+            )
+        doubtful = [design for design in designs if not design.converged]
+        if doubtful and len(designs) > 1:
+            warnings.append(
+                f"{len(doubtful)} of {len(designs)} design(s) did not pass their check on the model"
+            )
+        if designs:
+            warnings += (doubtful or designs)[0].estimate.warnings
+        return [*warnings, *self.job.notices]

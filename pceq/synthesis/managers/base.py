@@ -1,0 +1,132 @@
+"""What a search may ask of the owner of its surrogate."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pceq.arrays import Array
+from pceq.errors import ModelError
+from pceq.study.inputs import Inputs
+from pceq.surrogate.base import Surrogate
+from pceq.surrogate.estimate import Estimate
+from pceq.surrogate.validation.evidence import Evidence
+from pceq.surrogate.validation.thresholds import Thresholds
+from pceq.synthesis.managers.failures import FailureMap
+from pceq.synthesis.variables.space import Box, Space
+
+#: The share of a report's samples that a design with pooled validation gets.
+_POOLED_EFFORT = 0.25
+#: Samples of normal responses are cheap, and an interval is paid for in tolerance. So the effort is raised by
+#: the first of these over the number of responses, and by no more than the second.
+_GAUSSIAN_EFFORT = 128
+_MOST_GAUSSIAN_EFFORT = 16
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What a search reads from the surrogate."""
+
+    #: Whether the goal includes a yield, and whether any mean or σ steers the design.
+    yield_goal: bool
+    moments: bool
+
+
+@dataclass(frozen=True)
+class Check:
+    """The outcome of verifying at a design."""
+
+    #: What the runs showed. It is None for a model that needs no checks.
+    evidence: Evidence | None
+    #: Whether the surrogate has changed, so that the design has to be solved for again.
+    refitted: bool = False
+
+
+class Manager(ABC):
+    """The defaults are those of a surrogate that holds over the whole range of the designs."""
+
+    def __init__(self, space: Space, thresholds: Thresholds, failures: FailureMap) -> None:
+        self.space = space
+        self.failures = failures
+        self._thresholds = thresholds
+
+    @property
+    @abstractmethod
+    def surrogate(self) -> Surrogate: ...
+
+    @property
+    def is_local(self) -> bool:
+        """Whether the surrogate holds only near the design that it was fitted about."""
+        return False
+
+    @property
+    def refits_each_design(self) -> bool:
+        """Whether each design of a front needs a surrogate of its own neighbourhood."""
+        return False
+
+    # Where a solve may go
+
+    def bounds(self, design: Array, box: Box) -> Box:
+        """The part of a box in which a solve from this design may trust the surrogate."""
+        return self.failures.bounds(design, box)
+
+    def move_to(self, design: Array) -> None:  # noqa: B027
+        """Make the surrogate hold about a design, before a solve from there."""
+
+    def holds_at(self, design: Array) -> bool:
+        """Whether a solve ended at this design because of the problem, and not because of its bounds."""
+        return True
+
+    def stay_at(self, design: Array) -> None:  # noqa: B027
+        """Take the surrogate to hold at this design, since moving further would gain nothing."""
+
+    def widen(self) -> None:  # noqa: B027
+        """Go back to a surrogate of the whole range."""
+
+    def return_to_whole_range(self) -> None:  # noqa: B027
+        """Take up again the surrogate that `widen` gave, with no new fit."""
+
+    def scout(self, designs: Sequence[Array]) -> bool:
+        """Run a batch about each design, and return whether the surrogate of the whole range has changed."""
+        return False
+
+    def retreat(self, error: ModelError, design: Array, box: Box) -> tuple[Array, Box]:
+        """After the model failed at a design: a safer design, and bounds that keep the search from going back."""
+        return self.failures.retreat(error, design, box)
+
+    # Whether a design's figures are right
+
+    @abstractmethod
+    def verify(self, design: Array, needs: Needs, *, full: bool) -> Check:
+        """Check the surrogate on the model at a design, and improve it where it fails."""
+
+    @abstractmethod
+    def verify_together(self, designs: Sequence[Array]) -> list[Check]:
+        """The same for the designs of a front, with pooled validation."""
+
+    def confirm_model_runs(self, design: Array, check: Check) -> Check:
+        """Where the model has failed before, make sure that it runs all about this design."""
+        return check
+
+    def carried_to(self, design: Array, check: Check) -> Check:
+        """A check for a design near the one that was verified. It makes runs only if it has moved too far."""
+        return check
+
+    @abstractmethod
+    def estimate(self, inputs: Inputs, check: Check, *, full: bool) -> Estimate:
+        """The figures of a design that has been verified."""
+
+    @abstractmethod
+    def estimate_given(self, inputs: Inputs, *, full: bool) -> Estimate:
+        """The figures of a design that no search led to. Without `full`, it gets no surrogate of its own."""
+
+    def _effort(self, inputs: Inputs, full: bool) -> float:
+        if not full:
+            return _POOLED_EFFORT
+        effort = self._thresholds.effort
+        if self.surrogate.is_linear and inputs.normal:
+            effort *= float(
+                np.clip(_GAUSSIAN_EFFORT / self.surrogate.quantities.count, 1, _MOST_GAUSSIAN_EFFORT)
+            )
+        return effort

@@ -1,0 +1,68 @@
+"""Which designs a front is made of: an aim for each, and where its solve begins."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pceq.arrays import Array
+from pceq.synthesis.aims import Aim, Best, Cheapest, TradeOff
+from pceq.synthesis.loop import Plan, Search
+from pceq.synthesis.problem.problem import MOST_VALUE, Constraint
+from pceq.synthesis.solvers.archive import useful_span
+
+#: A yield front spans these reliability indices at most: from 50% to one reject in a billion.
+_LEAST_INDEX = 0.0
+_MOST_INDEX = 6.0
+#: The top level is this share below the best in reach, so that the solver can meet it.
+_TOP_MARGIN = 1e-7
+#: Levels of a Cpk or Cpm are in even ratios if the lowest is above this, and else in even steps.
+_LEAST_GEOMETRIC = 0.02
+
+
+def plan_front(search: Search, count: int) -> Plan:
+    """The widest design comes first."""
+    space = search.space
+    problem = search.problem
+    measure = search.measures[0]
+    if len(problem.objectives):
+        return [
+            (_trade_off(search, start), start) for start in search.archive(trading=True).trade_offs(count)
+        ]
+    if not space.moves:
+        levels = _levels(search, [space.today] * 2, count)
+        return [
+            (Cheapest([Constraint(measure, level)], rough=not problem.constraints), None) for level in levels
+        ]
+    archive = search.archive()
+    ends = [archive.basins([Constraint(measure, level)], 1)[0] for level in (0.0, MOST_VALUE)]
+    aims = [Cheapest([Constraint(measure, level)]) for level in _levels(search, ends, count)]
+    return [(aim, archive.basins(aim.constraints, 1)[0]) for aim in aims]
+
+
+def _levels(search: Search, starts: Sequence[Array], count: int) -> Array:
+    """Levels of quality from the cheapest design's to the best in reach, which are solved for from `starts`."""
+    measure = search.measures[0]
+    ends = []
+    for aim, start in zip((Cheapest(weighted=False), Best(measure)), starts, strict=True):
+        solution = aim.solve(search.problem, start, search.space.box)
+        value = solution.subproblem.values(measure, solution.design)[0].min()
+        ends.append(float(np.clip(value, -MOST_VALUE, MOST_VALUE)))
+    low, high = sorted(ends)
+    if not measure.of_moments and low < _MOST_INDEX and high > _LEAST_INDEX:
+        low = max(low, _LEAST_INDEX)
+        high = min(high, max(_MOST_INDEX, measure.goal or 0))
+    high -= _TOP_MARGIN * abs(high)
+    if measure.of_moments and low > _LEAST_GEOMETRIC:
+        return np.geomspace(low, high, count)
+    return np.linspace(low, high, count)
+
+
+def _trade_off(search: Search, start: Array) -> Aim:
+    """The cheapest design that is as good as this one in its quality and in every objective."""
+    problem = search.problem
+    measure = search.measures[0]
+    statistics = problem.near(start).statistics
+    bounds = np.tile([-np.inf, np.inf], (len(statistics.mean), 1))
+    bounds[problem.objectives, (problem.signs > 0).astype(int)] = statistics.mean[problem.objectives]
+    level = min(float(measure.of(statistics).min()), useful_span(measure)[1])
+    return TradeOff(problem.on_means(bounds), [Constraint(measure, level)])

@@ -1,0 +1,1 @@
+"""The design problem on one surrogate, and its approximation near one design."""

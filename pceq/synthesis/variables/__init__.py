@@ -1,0 +1,1 @@
+"""The design variables, the values that they may take, and what they cost."""
