@@ -1,4 +1,4 @@
-"""A program written against release 0.1.0 keeps working. Things may be added; none may go."""
+"""A program written against any release keeps working. Things may be added; none may go."""
 
 import json
 import runpy
@@ -13,7 +13,31 @@ from pceq.files.models import MODEL_TYPES
 
 HERE = Path(__file__).parent
 now = SimpleNamespace(**runpy.run_path(str(HERE / "interface.py")))
-released = json.loads((HERE / "release_0.1.0.json").read_text(encoding="utf-8"))
+# The first release, aff5495, is recorded under its version. Its record holds no types.
+RELEASES = {
+    path.stem.removeprefix("release_"): json.loads(path.read_text(encoding="utf-8"))
+    for path in sorted(HERE.glob("release_*.json"))
+}
+TYPED = [release for release, record in RELEASES.items() if "returned" in record]
+
+
+def each(section, releases=RELEASES):
+    """Runs a test on every entry of this section, in every release."""
+    cases = [
+        pytest.param(name, old, id=f"{release}-{name}")
+        for release in releases
+        for name, old in RELEASES[release][section].items()
+    ]
+    return pytest.mark.parametrize(("name", "old"), cases)
+
+
+def changed(old, new):
+    """The paths that have gone, or that hold a type which they did not hold in the release."""
+    return {
+        path: (kinds, new.get(path))
+        for path, kinds in old.items()
+        if path not in new or not set(new[path].split(" | ")) <= set(kinds.split(" | "))
+    }
 
 
 @pytest.fixture(scope="module")
@@ -21,16 +45,17 @@ def results():
     return now.results()
 
 
-def test_every_name_is_still_exported():
-    for name in released["names"]:
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_name_is_still_exported(release):
+    for name in RELEASES[release]["names"]:
         module, _, last = name.rpartition(".")
         assert last in now.callable_named(module).__all__, name
         assert now.callable_named(name) is not None
 
 
-@pytest.mark.parametrize("name", released["signatures"])
-def test_every_call_still_binds(name):
-    old, new = released["signatures"][name], now.signature(now.callable_named(name), name)
+@each("signatures")
+def test_every_call_still_binds(name, old):
+    new = now.signature(now.callable_named(name), name)
     assert new["positional"][: len(old["positional"])] == old["positional"]
     assert set(old["keywords"]) <= set(new["keywords"])
     defaults = dict(old["defaults"])
@@ -40,15 +65,17 @@ def test_every_call_still_binds(name):
     assert set(new["required"]) <= set(old["required"])
 
 
-@pytest.mark.parametrize("name", released["commands"])
-def test_every_command_keeps_its_flags(name):
-    old, new = released["commands"][name], now.commands()[name]
+@each("commands")
+def test_every_command_keeps_its_flags(name, old):
+    new = now.commands()[name]
     assert len(new["arguments"]) >= len(old["arguments"])
     assert len(new["required"]) <= len(old["required"])
     assert {flag: new["flags"].get(flag) for flag in old["flags"]} == old["flags"]
 
 
-def test_every_key_of_a_study_file_is_still_read():
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_key_of_a_study_file_is_still_read(release):
+    released = RELEASES[release]
     assert set(released["model_types"]) <= set(MODEL_TYPES)
     tables = now.tables()
     for name, old in released["tables"].items():
@@ -60,12 +87,27 @@ def test_every_key_of_a_study_file_is_still_read():
         ), f"{name} took {old['keys']}"
 
 
-@pytest.mark.parametrize("name", released["results"])
-def test_every_result_keeps_its_keys_and_attributes(name, results):
-    old, result = released["results"][name], results[name]
+@each("results")
+def test_every_result_keeps_its_keys_and_attributes(name, old, results):
+    result = results[name]
     assert type(result).__name__ == old["stamp"]["kind"]
     assert set(old["keys"]) - now.paths(result.to_dict()) == set()
     assert set(old["attributes"]) - now.attributes(result) == set()
+
+
+@each("results", TYPED)
+def test_every_result_keeps_its_types_and_columns(name, old, results):
+    result = results[name]
+    assert changed(old["json_types"], now.types(result.to_dict())) == {}
+    assert changed(old["attribute_types"], now.types(result)) == {}
+    assert changed(old["frames"], now.frames(result)) == {}
+
+
+@pytest.mark.parametrize("section", ["returned", "printed"])
+def test_what_is_not_a_result_keeps_its_types(section):
+    new = now.types(getattr(now, section)())
+    for release in TYPED:
+        assert changed(RELEASES[release][section], new) == {}, release
 
 
 def test_a_report_still_holds_what_format_1_held(results, tmp_path):
