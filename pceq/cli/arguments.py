@@ -152,7 +152,7 @@ def method_from(options: Effort | MethodOptions, samples: int | None = None) -> 
         levels = pairs(given["levels"], "--levels", "hub=1")
         given["levels"] = {key: int(level) if level.isdecimal() else level for key, level in levels.items()}
     if "table" in given:
-        from pceq.files.tables.numeric import read_columns
+        from pceq.files.tables.measured.numeric import read_columns
 
         given["table"] = read_columns(given["table"])
     return getattr(pceq, _METHODS[name])(**given)

@@ -45,7 +45,7 @@ def capability(
     confidence: Annotated[float, Option(help="Of the intervals.")] = 0.95,
 ) -> None:
     """Cp, Cpk, Cpm, Pp, Ppk and Cnpk of measured parts, with confidence intervals."""
-    from pceq.files.tables.measurements import read_features
+    from pceq.files.tables.measured.measurements import read_features
 
     output = steps.guard(output, data)
     chosen = pairs(where or [], "--where", "feature=bore")

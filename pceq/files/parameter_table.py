@@ -6,10 +6,10 @@ from typing import Any
 
 from pceq.errors import InputError, suggest
 from pceq.files.source import load_object
-from pceq.files.tables.measurements import read_measurements
-from pceq.files.tables.numeric import read_columns
-from pceq.files.tables.sheets import Reading
-from pceq.files.tables.vocabulary import meaning
+from pceq.files.tables.formats.sheets import Reading
+from pceq.files.tables.measured.measurements import read_measurements
+from pceq.files.tables.measured.numeric import read_columns
+from pceq.files.tables.notation.vocabulary import meaning
 from pceq.schema import Section, parse
 from pceq.study import costs
 from pceq.study.parameter import Parameter

@@ -14,7 +14,7 @@ from pceq.files.models import MODEL_TYPES
 from pceq.files.models.stack import model_of, read_named_stack
 from pceq.files.overrides import Tables, apply_overrides
 from pceq.files.parameter_table import PARAMETER_KEYS, read_parameter
-from pceq.files.tables.stack import Stack, TableOptions, read_stack
+from pceq.files.tables.stack.reader import Stack, TableOptions, read_stack
 from pceq.files.text import read_text
 from pceq.models.base import Model
 from pceq.schema import Section, parse

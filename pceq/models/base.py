@@ -9,7 +9,7 @@ import numpy as np
 
 from pceq.arrays import Array
 from pceq.errors import InputError, ModelError, suggest
-from pceq.models.curves import flatten, length_fault
+from pceq.models.support.curves import flatten, length_fault
 
 # The output of a model that returns a bare number. It answers to whichever one name the KPCs use.
 UNNAMED = "value"

@@ -7,8 +7,8 @@ import numpy as np
 from pceq.arrays import Array
 from pceq.errors import InputError
 from pceq.models.base import Evaluation, Model, batch_size
-from pceq.models.definitions import Definitions
-from pceq.models.formula import Formula
+from pceq.models.support.definitions import Definitions
+from pceq.models.support.formula import Formula
 
 
 class Expression(Model):

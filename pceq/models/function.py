@@ -10,7 +10,7 @@ import numpy as np
 from pceq.arrays import Array
 from pceq.errors import InputError, ModelError, suggest
 from pceq.models.base import UNNAMED, Evaluation, PointModel, batch_size, describe
-from pceq.models.curves import flatten, point_names
+from pceq.models.support.curves import flatten, point_names
 
 
 class Signature:

@@ -13,7 +13,7 @@ from pydantic import Field, PositiveInt
 from pceq.errors import InputError, ModelError, suggest
 from pceq.models.base import PointModel, describe
 from pceq.models.function import Signature
-from pceq.models.history import History, Reduction, output_names, reduce_all
+from pceq.models.support.history import History, Reduction, output_names, reduce_all
 from pceq.schema import Section, dotted, parse
 
 # Exudyn keeps process-wide state, and a cluster's worker may run several threads.

@@ -33,6 +33,20 @@ _REFLECTION = {"globals", "eval", "exec", "getattr", "vars", "__dict__"}
 # These adapters are known by their class names alone. Like every model's identity, those are part of
 # the store's format.
 _PLAIN_ADAPTERS = ("pceq.models.command", "pceq.models.function")
+# A module's name is part of the key of each stored run, so one that moves keeps its first name here.
+_FIRST_NAMES = {
+    "pceq.models.loop.continuation": "pceq.models.continuation",
+    "pceq.models.loop.dual": "pceq.models.dual",
+    "pceq.models.loop.model": "pceq.models.loop",
+    "pceq.models.stations.fixtures": "pceq.models.fixtures",
+    "pceq.models.stations.model": "pceq.models.stations",
+    "pceq.models.support.cones": "pceq.models.cones",
+    "pceq.models.support.curves": "pceq.models.curves",
+    "pceq.models.support.definitions": "pceq.models.definitions",
+    "pceq.models.support.formula": "pceq.models.formula",
+    "pceq.models.support.history": "pceq.models.history",
+    "pceq.models.support.minimax": "pceq.models.minimax",
+}
 
 
 def fingerprint(model: Model) -> str:
@@ -232,6 +246,7 @@ class _Walk:
 
 def _installed(module: str, name: str) -> Iterator[bytes | str]:
     """A library's member: its name, the library's version, and the file that defines it."""
+    module = _FIRST_NAMES.get(module, module)
     top = module.partition(".")[0]
     yield f"{module}:{name}"
     if top == "pceq":

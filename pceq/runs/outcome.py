@@ -11,7 +11,7 @@ from pceq.arrays import Array
 from pceq.errors import InputError
 from pceq.messages import listed
 from pceq.models.base import Evaluation, Model, PointModel, describe
-from pceq.models.curves import flatten, length_fault
+from pceq.models.support.curves import flatten, length_fault
 
 Point = dict[str, float]
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from pceq.arrays import Array
 from pceq.errors import InputError, suggest
 from pceq.models.base import UNNAMED
-from pceq.models.curves import curve_length, point_names
+from pceq.models.support.curves import curve_length, point_names
 from pceq.study.numbers import label, number, whole
 from pceq.study.requirements import KPC
 

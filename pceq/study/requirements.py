@@ -7,7 +7,7 @@ from dataclasses import KW_ONLY, dataclass, field
 from typing import ClassVar, Literal, Self
 
 from pceq.errors import InputError
-from pceq.models.formula import Formula
+from pceq.models.support.formula import Formula
 from pceq.study.numbers import label, number
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from pceq.arrays import Array
 from pceq.errors import ModelError
-from pceq.models.formula import Formula
+from pceq.models.support.formula import Formula
 from pceq.quality.rejects import Limits
 from pceq.study.curve import Excess, Point
 from pceq.study.requirements import KPC, Response

@@ -7,7 +7,7 @@ import numpy as np
 from pceq.arrays import Array
 from pceq.errors import InputError, suggest
 from pceq.models.base import UNNAMED, Evaluation
-from pceq.models.curves import curve_length
+from pceq.models.support.curves import curve_length
 from pceq.study.curve import CurveColumn
 from pceq.study.study import Study
 from pceq.surrogate.quantities import Quantities

@@ -11,7 +11,7 @@ from scipy.special import ndtr
 import pceq
 from pceq import KPC, Goal, Parameter, Process, Study
 from pceq.models import Expression, Linear
-from pceq.models.formula import _FUNCTIONS, _OPERATORS
+from pceq.models.support.formula import _FUNCTIONS, _OPERATORS
 
 ROOT = Path(__file__).parents[2]
 STARTERS = ROOT / "pceq/cli/starter_studies"

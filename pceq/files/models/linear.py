@@ -6,8 +6,8 @@ from typing import Any
 from pydantic import FiniteFloat
 
 from pceq.errors import InputError, suggest
-from pceq.files.tables.matrix import read_matrix
-from pceq.files.tables.sheets import Reading
+from pceq.files.tables.formats.sheets import Reading
+from pceq.files.tables.measured.matrix import read_matrix
 from pceq.models.linear import Linear
 from pceq.schema import parse
 

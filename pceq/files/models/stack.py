@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import FiniteFloat
 
 from pceq.errors import InputError
-from pceq.files.tables.stack import Stack, TableOptions, read_stack
+from pceq.files.tables.stack.reader import Stack, TableOptions, read_stack
 from pceq.models.linear import Linear
 from pceq.schema import parse
 

@@ -1,1 +1,1 @@
-"""Engineers' own spreadsheets: stack-ups (`stack`) and columns of numbers (`numeric`)."""
+"""Engineers' own spreadsheets: stack-ups, and tables of measured or listed numbers."""

@@ -9,10 +9,10 @@ import numpy as np
 from scipy.special import gammainc, log_ndtr
 
 from pceq.arrays import Array
-from pceq.models import minimax
 from pceq.models.assembly.description import Conventions
 from pceq.models.assembly.forms import Form
 from pceq.models.base import Auxiliary
+from pceq.models.support import minimax
 
 Values = Mapping[str, Array]
 _UNIT_UNIFORM = 3**-0.5  # the σ of a uniform value between -1 and 1

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from pceq.arrays import Array
-from pceq.models import minimax
 from pceq.models.assembly.forms import Form
 from pceq.models.assembly.network import Limit, Network
 from pceq.models.assembly.seating import distinct
+from pceq.models.support import minimax
 
 _RANK = 1e-8  # a mix of motions that moves the points less than this share of the most does not move them
 _TIE = 1.01  # a tilt of the whole pattern leaves the same sum either way, and is better taken up

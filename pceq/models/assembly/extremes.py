@@ -13,13 +13,13 @@ from scipy import sparse
 
 from pceq.arrays import Array
 from pceq.errors import ModelError
-from pceq.models import cones
 from pceq.models.assembly import hull
 from pceq.models.assembly.draws import Setting, Values
 from pceq.models.assembly.excess import Excess
 from pceq.models.assembly.forms import Form
 from pceq.models.assembly.network import Limit
 from pceq.models.assembly.plans import Plan, Plans
+from pceq.models.support import cones
 
 _GAP = 1e-8  # of the cone program, as a share of the widest zone
 _AGREED = 2e-5  # values this near, as a share of the deviations, are taken for the same

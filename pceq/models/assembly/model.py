@@ -17,7 +17,7 @@ from pceq.models.assembly.layout import Layout
 from pceq.models.assembly.plans import Plans
 from pceq.models.assembly.program import Program
 from pceq.models.base import Evaluation, Model
-from pceq.models.formula import Formula
+from pceq.models.support.formula import Formula
 from pceq.schema import parse
 
 Parameters = Mapping[str, Any] | Iterable[Any]

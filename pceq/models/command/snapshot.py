@@ -17,7 +17,7 @@ from pceq.models.command.guard import guard
 from pceq.models.command.output import Output, read_text
 from pceq.models.command.process import STDERR, STDOUT, execute, last_words
 from pceq.models.command.template import Template
-from pceq.models.curves import point_names
+from pceq.models.support.curves import point_names
 
 
 @dataclass(eq=False, repr=False)

@@ -6,7 +6,7 @@ import re
 from collections.abc import Mapping
 
 from pceq.errors import InputError, ModelError
-from pceq.models.formula import Formula
+from pceq.models.support.formula import Formula
 
 # CalculiX reads no more of a field than this.
 WIDTH = 20

@@ -14,7 +14,7 @@ from pceq.errors import InputError, ModelError
 from pceq.models.fmu.experiment import Experiment, Setting
 from pceq.models.fmu.instance import DISCARD, WARNING, Recorder, instantiate
 from pceq.models.fmu.variables import Variable
-from pceq.models.history import History, Reduction
+from pceq.models.support.history import History, Reduction
 
 # Halvings of the step. Ten turn 200 steps into 204,800, which take seconds even in a quick FMU.
 MOST_HALVINGS = 10

@@ -11,7 +11,7 @@ from pceq.models.fmu.cvode import Integrator, integrator
 from pceq.models.fmu.experiment import Experiment, Setting
 from pceq.models.fmu.instance import DISCARD, WARNING, Instance, Recorder, instantiate
 from pceq.models.fmu.variables import Variable
-from pceq.models.history import History
+from pceq.models.support.history import History
 
 # A state keeps its relative accuracy down to this share of its nominal value: that is often left at 1,
 # while a part moves by millimetres.

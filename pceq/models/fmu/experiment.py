@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from pceq.errors import ModelError
 from pceq.models.fmu.archive import Archive
 from pceq.models.fmu.variables import Variable
-from pceq.models.history import ROUND_OFF
+from pceq.models.support.history import ROUND_OFF
 
 
 class Setting(NamedTuple):

@@ -19,7 +19,7 @@ from fmpy.fmi1 import FMICallException
 from pceq.errors import InputError, ModelError
 from pceq.models.fmu.experiment import Experiment, Setting
 from pceq.models.fmu.variables import Variable
-from pceq.models.history import History
+from pceq.models.support.history import History
 
 # FMI's status codes.
 WARNING, DISCARD, FATAL = 1, 2, 4

@@ -12,7 +12,7 @@ from pceq.models.base import Model, PointModel
 from pceq.models.fmu.archive import Archive, import_fmpy
 from pceq.models.fmu.experiment import Experiment, Setting
 from pceq.models.fmu.variables import Variable, Variables
-from pceq.models.history import History, Reduction, output_names, reduce_all
+from pceq.models.support.history import History, Reduction, output_names, reduce_all
 from pceq.schema import Section, dotted, parse
 
 # Enough to draw a history, and few enough that halving them costs less than FMPy's default of 500.

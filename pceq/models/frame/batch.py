@@ -8,7 +8,6 @@ from scipy import sparse
 
 from pceq.arrays import Array
 from pceq.models.base import batch_size
-from pceq.models.definitions import Definitions
 from pceq.models.frame import zone
 from pceq.models.frame.actions import Actions
 from pceq.models.frame.contacts import settle
@@ -16,6 +15,7 @@ from pceq.models.frame.elements import Elements
 from pceq.models.frame.layout import Layout
 from pceq.models.frame.numbers import Faults
 from pceq.models.frame.stiffness import Pattern, Stiffness
+from pceq.models.support.definitions import Definitions
 
 #: About how many numbers the largest array of one piece holds.
 PIECE = 1_000_000

@@ -9,8 +9,6 @@ from pceq.arrays import Array
 from pceq.errors import InputError, ModelError, suggest
 from pceq.messages import listed
 from pceq.models.base import Evaluation, Model, batch_size
-from pceq.models.definitions import Definitions
-from pceq.models.formula import Formula
 from pceq.models.frame import batch
 from pceq.models.frame.elements import Elements
 from pceq.models.frame.keys import Keys, Keywords
@@ -20,6 +18,8 @@ from pceq.models.frame.outputs import Reading
 from pceq.models.frame.solution import FrameSolution, collect
 from pceq.models.frame.stiffness import Pattern, Stiffness
 from pceq.models.linear import Linear
+from pceq.models.support.definitions import Definitions
+from pceq.models.support.formula import Formula
 from pceq.schema import parse
 
 

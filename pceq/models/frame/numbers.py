@@ -8,7 +8,7 @@ import numpy as np
 
 from pceq.arrays import Array
 from pceq.errors import InputError
-from pceq.models.formula import Formula
+from pceq.models.support.formula import Formula
 
 #: The reason for each failed row of a batch.
 Faults = dict[int, str]

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from pceq.arrays import Array
-from pceq.models import minimax
 from pceq.models.frame.numbers import Faults
+from pceq.models.support import minimax
 
 _ACCURACY = 1e-9  # single nodes are read too, and settle more slowly than the largest
 

@@ -12,7 +12,7 @@ import numpy as np
 from pceq.arrays import Array
 from pceq.errors import InputError, ModelError, suggest
 from pceq.models.base import Evaluation, PointModel
-from pceq.models.curves import point_names
+from pceq.models.support.curves import point_names
 from pceq.models.workbook.book import Book
 from pceq.models.workbook.cells import ADDRESS, Area, Cell, FormulaError, quoted, shown
 from pceq.models.workbook.engine import Engine, import_ironcalc, knows

@@ -1,0 +1,1 @@
+"""Tables of numbers: measured parts, existing runs, price quotes and sensitivity matrices."""

@@ -1,0 +1,1 @@
+"""Reads a stack-up table into parameters, sensitivities and limits."""

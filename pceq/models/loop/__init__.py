@@ -1,0 +1,5 @@
+"""Vector loops, linkages and cams, solved by continuation."""
+
+from pceq.models.loop.model import Loop
+
+__all__ = ["Loop"]

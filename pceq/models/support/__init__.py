@@ -1,0 +1,1 @@
+"""What several adapters share: formulas, curves, time histories and convex solvers."""
