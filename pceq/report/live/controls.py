@@ -77,7 +77,7 @@ def _band(text: str) -> Data:
     if "%" in text:
         return {"fraction": tolerance.deviations(text, 1.0, "")[1]}
     sizes = []
-    for over, up_to in pairwise((0, 1, *iso286._STEPS)):
+    for over, up_to in pairwise((0, 1, *iso286.SIZE_STEPS)):
         with suppress(InputError):  # the class is not defined for these sizes
             low, high = tolerance.deviations(text, up_to, "")
             sizes.append([over, up_to, (low + high) / 2, (high - low) / 2])
