@@ -4,7 +4,17 @@ Loading `scipy.special` takes longer than analysing a stack-up, which needs none
 analysis imports take these names from here; tests/cli/test_startup.py holds them to that.
 """
 
-from pceq.lazy import function
+from collections.abc import Callable
+from functools import cache
+from importlib import import_module
+from typing import Any
+
+
+def function(module: str, name: str) -> Callable[..., Any]:
+    """Stands for `module.name`, which is imported at the first call."""
+    find = cache(lambda: getattr(import_module(module), name))
+    return lambda *args, **keywords: find()(*args, **keywords)
+
 
 betaincinv = function("scipy.special", "betaincinv")
 chdtrc = function("scipy.special", "chdtrc")

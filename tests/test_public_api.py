@@ -1,6 +1,5 @@
 """Every public name has a type for editors, and a docstring whose example runs."""
 
-import ast
 import doctest
 import inspect
 import os
@@ -8,6 +7,7 @@ import re
 import subprocess
 import sys
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -24,6 +24,9 @@ PUBLIC = {
 EXTRAS = {"pceq.models.Workbook": "ironcalc", "pceq.models.FMU": "fmpy", "pceq.models.Multibody": "exudyn"}
 # Users get these from pceq, and do not build them. So they need no Parameters.
 NOT_CALLED = {"Analysis", "Validation", "Design", "Front", "InputError", "ModelError"}
+# These are exported for annotations. Their examples are those of the verbs that return them.
+FOR_ANNOTATIONS = {"KPCResult", "CurveResult", "Allocation", "AllocatorComparison"}
+FOR_ANNOTATIONS |= {"Exploration", "Ranking", "Capability"}
 
 SCRIPT = """
 import pceq
@@ -38,6 +41,8 @@ assert_type(analysis.kpcs["play"].std, float)
 assert_type(design.tolerances["bore"], float)
 assert_type(pceq.validate(design).passed, bool)
 assert_type(pceq.load("study.toml"), pceq.Study)
+assert_type(design, pceq.Allocation)
+assert_type(analysis.kpcs["play"], pceq.KPCResult)
 assert_type(pceq.__version__, str)
 
 pceq.analyze(study, sede=3)  # call-arg
@@ -78,7 +83,7 @@ def fault(path):
     return f"Parameters for {missing}" if missing else None
 
 
-@pytest.mark.parametrize("path", sorted(PUBLIC))
+@pytest.mark.parametrize("path", sorted(p for p in PUBLIC if PUBLIC[p][1] not in FOR_ANNOTATIONS))
 def test_a_docstring_has_its_parameters_and_an_example_that_runs(path, tmp_path, monkeypatch):
     assert fault(path) is None
     if path in EXTRAS:
@@ -92,13 +97,26 @@ def test_a_docstring_has_its_parameters_and_an_example_that_runs(path, tmp_path,
     assert runner.tries and not runner.failures
 
 
-@pytest.mark.parametrize("package", [pceq, pceq.models], ids=lambda package: package.__name__)
-def test_the_stub_imports_each_name_from_its_home(package):
-    stub = ast.parse(Path(package.__file__).with_suffix(".pyi").read_text(encoding="utf-8"))
-    imports = [node for node in stub.body if isinstance(node, ast.ImportFrom)]
-    typed = {alias.asname: node.module for node in imports for alias in node.names}
-    top = package.__name__
-    assert typed == {name: top if home == name else f"{top}.{home}" for name, home in package._HOMES.items()}
+def test_each_result_is_of_an_exported_type():
+    travel = [1.0, 2.0]
+    price = pceq.costs.ReciprocalPower(1)
+    rate = pceq.Parameter("k", 5, tol=0.3, tol_range=(0.1, 1), nominal_range=(4.9, 5.1), cost=price)
+    kpcs = [pceq.KPC("k", lsl=4, usl=6), pceq.Curve("force", axis=travel)]
+    study = pceq.Study(lambda k: {"force": [k * x for x in travel]}, [rate], kpcs, pceq.Goal(min_yield=0.99))
+    analysis = pceq.analyze(study)
+    single = replace(study, kpcs=kpcs[:1])
+    made = {
+        "KPCResult": analysis.kpcs["k"],
+        "CurveResult": analysis.curves["force"],
+        "Allocation": pceq.allocate(single),
+        "AllocatorComparison": pceq.compare_allocators(single, methods=["rss"]),
+        "Exploration": pceq.explore(single, levels=2),
+        "Ranking": pceq.compare([replace(single, name="one"), replace(single, name="two")]),
+        "Capability": pceq.capability([4.9, 5.0, 5.2, 5.1], lsl=4, usl=6),
+    }
+    assert made.keys() == FOR_ANNOTATIONS
+    for name, result in made.items():
+        assert isinstance(result, getattr(pceq, name))
 
 
 def test_the_import_stays_lazy():

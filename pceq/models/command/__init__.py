@@ -1,11 +1,6 @@
 """An external solver as a model: fill its decks, run it, read its results."""
 
-from typing import TYPE_CHECKING
+import lazy_loader
 
-from pceq.lazy import exports
-
-if TYPE_CHECKING:
-    from pceq.models.command.model import Command
-
-__all__ = ["Command"]
-__getattr__ = exports(__name__, {"Command": "model"})  # every run needs `guard`, and few need the rest
+# Every run needs `guard`, and few need the rest.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
