@@ -44,6 +44,10 @@ class Expression(Model):
         self._named = Definitions(formulas)
         self.formulas, self.inputs, self.outputs = self._named.formulas, self._named.inputs, tuple(outputs)
 
+    @property
+    def definitions(self) -> Definitions:
+        return self._named
+
     def check(self, parameters: Collection[str]) -> None:
         self._named.check(parameters)
 

@@ -108,7 +108,7 @@ def zones_held(study: Study) -> dict[str, str]:
     """
     model = study.adapter
     assert isinstance(model, Assembly)
-    read = {*model._program._copies, *(name for response in study.responses for name in response.reads)}
+    read = {*model.read_directly, *(name for response in study.responses for name in response.reads)}
     rows = [(feature, callout.zone) for _, _, feature, _, callout in _stated(model)]
     nested = {zone for feature, zone in rows if len(locations(feature) + orientations(feature)) > 1}
     return {

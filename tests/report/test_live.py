@@ -11,7 +11,7 @@ from scipy.special import ndtr
 import pceq
 from pceq import KPC, Goal, Parameter, Process, Study
 from pceq.models import Expression, Linear
-from pceq.models.support.formula import _FUNCTIONS, _OPERATORS
+from pceq.models.support.formula import FUNCTIONS, OPERATORS
 
 ROOT = Path(__file__).parents[2]
 STARTERS = ROOT / "pceq/cli/starter_studies"
@@ -178,8 +178,8 @@ def test_rare_rejects_against_closed_forms(report, visit, distribution, kpc, rat
 def test_the_script_knows_every_operation_of_a_formula(visit, tmp_path):
     (blank := tmp_path / "blank.html").write_text("")
     source = (ROOT / "pceq/report/live/surrogate.js").read_text(encoding="utf-8")
-    cases = {name: (function, count or 3) for name, (function, count) in _FUNCTIONS.items()}
-    cases |= {sign: (function, 2) for sign, (_, function) in _OPERATORS.items()}
+    cases = {name: (function, count or 3) for name, (function, count) in FUNCTIONS.items()}
+    cases |= {sign: (function, 2) for sign, (_, function) in OPERATORS.items()}
     values = [0.7, 0.4, 1.3]
     programs = [[*([k] for k in range(count)), [name, count]] for name, (_, count) in cases.items()]
     found = visit(blank).evaluate(

@@ -78,6 +78,11 @@ class Assembly(Model):
         """The linearised geometry, for a drawing."""
         return self._layout
 
+    @property
+    def read_directly(self) -> frozenset[str]:
+        """The inputs whose own values enter its outputs, and not only the spread of others."""
+        return frozenset(self._program.copies)
+
     def _laid_out(self, untilted: frozenset[str]) -> tuple[Layout, Plans]:
         if untilted not in self._layouts:
             layout = Layout(self.description, untilted)

@@ -42,9 +42,9 @@ class Program:
                     self._draws.insert(0, source.draw(setting))
                     needed[_columns(self._draws[0].reads)] = True
         self.auxiliaries = tuple(added for draw in self._draws for added in draw.auxiliaries)
-        self._copies = {name: column for name, column in network.parameters.items() if needed[column]}
+        self.copies = {name: column for name, column in network.parameters.items() if needed[column]}
         for draw in (draw for draw in self._draws if isinstance(draw, Direct)):
-            self._copies |= {a.name: column for a, column in zip(draw.auxiliaries, draw.columns, strict=True)}
+            self.copies |= {a.name: column for a, column in zip(draw.auxiliaries, draw.columns, strict=True)}
         self._draws = [draw for draw in self._draws if not isinstance(draw, Direct)]
 
     def __call__(self, values: Values) -> Array:
@@ -57,7 +57,7 @@ class Program:
             if count - start < size:
                 channels = np.zeros((self._count, count - start))
             channels[ONE] = 1.0
-            for name, column in self._copies.items():
+            for name, column in self.copies.items():
                 channels[column] = values[name][part]
             for draw in self._draws:
                 drawn = {added.name: values[added.name][part] for added in draw.auxiliaries}
@@ -69,7 +69,7 @@ class Program:
 
     def linear_in(self, varying: Collection[str]) -> bool:
         moves = np.zeros(self._count, dtype=bool)
-        moves[[column for name, column in self._copies.items() if name in varying]] = True
+        moves[[column for name, column in self.copies.items() if name in varying]] = True
         for draw in self._draws:
             drawn = any(added.name in varying for added in draw.auxiliaries)
             if moves[_columns(draw.reads)].any() or (drawn and not draw.linear):

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Collection, Mapping, Sequence
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
@@ -76,7 +77,7 @@ class Loop(Model):
         passed = {name: name for name in unknowns}
         self._results = Expression(passed if outputs is None else outputs, values=values)
         self.outputs = self._results.outputs or ()
-        defined = self._results._named.defined
+        defined = self._results.definitions.defined
         self._closure = [*self._equations, *(f for loop in self._loops for vector in loop for f in vector)]
         read = {name for formula in self._closure for name in formula.names}
         for name in reversed(defined):
@@ -169,6 +170,6 @@ class Loop(Model):
 
 
 def _vectors(loop: Sequence[Sequence[str | float]], place: str) -> list[tuple[Formula, Formula]]:
-    if len(loop) < 2 or any(isinstance(v, str | float | int) or len(v) != 2 for v in loop):
+    if len(loop) < 2 or any(isinstance(v, str | Real) or len(v) != 2 for v in loop):
         raise InputError(f"{place}: this is not a loop; write two or more [length, angle] vectors")
     return [(Formula(v[0], f"{place}.{i}"), Formula(v[1], f"{place}.{i}")) for i, v in enumerate(loop)]

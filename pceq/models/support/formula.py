@@ -27,7 +27,7 @@ def _fold(pair: Callable[..., Any]) -> Callable[..., Any]:
 
 
 # name: (function, number of arguments; None for two or more)
-_FUNCTIONS: dict[str, tuple[Callable[..., Any], int | None]] = {
+FUNCTIONS: dict[str, tuple[Callable[..., Any], int | None]] = {
     **{name: (getattr(np, name), 1) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "log")},
     **{name: (getattr(np, name), 1) for name in ("log10", "sqrt", "abs", "sign", "floor", "ceil")},
     **{name: (getattr(np, name), 1) for name in ("radians", "degrees", "arcsin", "arccos", "arctan")},
@@ -36,7 +36,7 @@ _FUNCTIONS: dict[str, tuple[Callable[..., Any], int | None]] = {
     **{"min": (_fold(np.minimum), None), "max": (_fold(np.maximum), None), "hypot": (_fold(np.hypot), None)},
 }
 # sign: (precedence, function)
-_OPERATORS: dict[str, tuple[int, Callable[..., Any]]] = {
+OPERATORS: dict[str, tuple[int, Callable[..., Any]]] = {
     **{"<": (1, _compare(np.less)), "<=": (1, _compare(np.less_equal))},
     **{">": (1, _compare(np.greater)), ">=": (1, _compare(np.greater_equal))},
     **{"+": (2, np.add), "-": (2, np.subtract), "*": (3, np.multiply), "/": (3, np.divide)},
@@ -70,6 +70,11 @@ class Formula:
     def __repr__(self) -> str:
         return f"Formula({self.text!r})"
 
+    @property
+    def steps(self) -> tuple[_Step, ...]:
+        """In postfix order: a number, a name, or an operation with the count of its arguments."""
+        return tuple(self._program)
+
     def check(self, known: Collection[str]) -> None:
         """Raise InputError if it reads a name that is not in `known`, or one that could be two things."""
         if self._uses_pi and "pi" in known:
@@ -88,7 +93,7 @@ class Formula:
             for step in self._program:
                 if isinstance(step, tuple):
                     name, count = step
-                    function = _OPERATORS[name][1] if name in _OPERATORS else _FUNCTIONS[name][0]
+                    function = OPERATORS[name][1] if name in OPERATORS else FUNCTIONS[name][0]
                     stack[-count:] = [function(*stack[-count:])]
                 elif isinstance(step, str):
                     stack.append(values[step])
@@ -144,8 +149,8 @@ class _Parser:
             raise InputError(f"{self.place}: nested more than {MAX_DEPTH} deep; split it into named values")
         self.operand(depth + 1)
         compared = False
-        while (token := self.tokens[self.at])[0] == "sign" and token[1] in _OPERATORS:
-            precedence = _OPERATORS[token[1]][0]
+        while (token := self.tokens[self.at])[0] == "sign" and token[1] in OPERATORS:
+            precedence = OPERATORS[token[1]][0]
             if precedence <= floor:
                 break
             if precedence == 1 and compared:
@@ -178,15 +183,15 @@ class _Parser:
             raise self.unexpected("a number, a name or '('")
 
     def call(self, name: str, depth: int) -> None:
-        if name not in _FUNCTIONS:
-            raise InputError(f"{self.place}: unknown function {name!r}; {suggest(name, _FUNCTIONS)}")
+        if name not in FUNCTIONS:
+            raise InputError(f"{self.place}: unknown function {name!r}; {suggest(name, FUNCTIONS)}")
         count = 0
         while count == 0 or self.take(","):
             self.expression(0, depth)
             count += 1
         if not self.take(")"):
             raise self.unexpected("',' or ')'")
-        wanted = _FUNCTIONS[name][1]
+        wanted = FUNCTIONS[name][1]
         if count != (wanted or max(count, 2)):
             raise InputError(f"{self.place}: {name}() takes {wanted or '2 or more'} argument(s), not {count}")
         self.program.append((name, count))

@@ -67,7 +67,7 @@ def carried(
     for column in columns:
         reads, program = [read.index(quantity) for quantity in quantities.read_by(column).tolist()], None
         if column in quantities.composed and (formula := quantities.responses[column].formula):
-            program = [[formula.names.index(s)] if isinstance(s, str) else s for s in formula._program]
+            program = [[formula.names.index(s)] if isinstance(s, str) else s for s in formula.steps]
         own = common + sum(work[quantity] for quantity in reads) + 10 * len(program or ())
         described.append({"reads": reads, "program": program, "work": int(own)})
     closed = statistics.gaussian and len(columns) == 1

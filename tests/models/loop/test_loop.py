@@ -9,7 +9,7 @@ from pceq.errors import InputError, ModelError
 from pceq.files.models.loop import read
 from pceq.models import Loop
 from pceq.models.loop.dual import Dual
-from pceq.models.support.formula import _FUNCTIONS, _OPERATORS, Formula
+from pceq.models.support.formula import FUNCTIONS, OPERATORS, Formula
 
 NOMINAL = {"a": 40.0, "b": 120.0, "c": 80.0, "d": 100.0, "turn": 0.7}
 
@@ -126,9 +126,9 @@ def test_a_root_at_zero_is_found():
     "text",
     [
         f"{name}({', '.join(['x', '0.9 - x*x', '3*x'][: count or 3])})"
-        for name, (_, count) in _FUNCTIONS.items()
+        for name, (_, count) in FUNCTIONS.items()
     ]
-    + [f"(x {sign} (1 + x*x)) + (2 {sign} x) + (x {sign} 2)" for sign in _OPERATORS]
+    + [f"(x {sign} (1 + x*x)) + (2 {sign} x) + (x {sign} 2)" for sign in OPERATORS]
     + ["(-x)^2", "where(x > 1, x, x*x)"],
 )
 def test_every_operation_of_a_formula_has_its_derivative(text):
