@@ -2,6 +2,8 @@
 
 import json
 import logging
+import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,6 +15,7 @@ from pceq.arrays import Array
 from pceq.chaos.polynomial import Basis, Polynomial
 from pceq.chaos.terms import encode
 from pceq.errors import InputError
+from pceq.messages import listed
 
 FORMAT = "pceq-expansion"
 VERSION = 1
@@ -22,7 +25,8 @@ VERSION = 1
 class Expansion:
     """A polynomial stand-in for the model: call it on (n, len(inputs)) points for (n, len(outputs)) values.
 
-    Get one from `Analysis.expansion`, or from `Expansion.load`.
+    Points in a dict or a DataFrame are read by name. Get an expansion from `Analysis.expansion`, or from
+    `Expansion.load`.
 
     Parameters
     ----------
@@ -55,8 +59,16 @@ class Expansion:
         terms = len(self.polynomial.coefficients)
         return f"<Expansion: {len(self.inputs)} inputs, {len(self.outputs)} outputs, {terms} terms>"
 
-    def __call__(self, points: ArrayLike) -> Array:
-        x = np.atleast_2d(np.asarray(points, dtype=float))
+    def __call__(self, points: ArrayLike | Mapping[str, ArrayLike]) -> Array:
+        names = _names(points)
+        # A table that names no input, as one with numbered columns, is read in order like an array.
+        if isinstance(points, Mapping) or any(name in self.inputs for name in names):
+            x = self._by_name(points, names)
+        else:
+            if any(isinstance(name, str) for name in names):
+                doubt = f"points: no column is named as an input, so they are read as {listed(self.inputs)}"
+                warnings.warn(doubt, stacklevel=2)
+            x = np.atleast_2d(_numbers(points, "points"))
         if x.ndim != 2 or x.shape[1] != len(self.inputs):
             raise InputError(
                 f"points: their shape is {x.shape}; give (n, {len(self.inputs)}), a column an input"
@@ -64,6 +76,27 @@ class Expansion:
         standardised = (x if len(self.columns) == len(self.inputs) else x[:, self.columns]) - self.centre
         standardised /= self.scale
         return self.polynomial(standardised)
+
+    def _by_name(self, points: Any, names: list[Any]) -> Array:
+        """(n, inputs). Constants may be left out, other names are passed over, and a number is repeated."""
+        columns = {}
+        for place in self.columns.tolist():
+            name = self.inputs[place]
+            if name not in names:
+                others = [str(other) for other in names if other not in self.inputs]
+                spare = f"; these are not inputs: {listed(others)}" if others else ""
+                raise InputError(f"points: there is no value for {name!r}; add it{spare}")
+            columns[place] = _numbers(points[name], f"points.{name}")
+            if columns[place].ndim > 1:
+                raise InputError(f"points.{name}: give one number, or one flat column of this name")
+        lengths = {self.inputs[place]: len(column) for place, column in columns.items() if column.ndim}
+        if len(set(lengths.values())) > 1:
+            found = listed([f"{name} has {length}" for name, length in lengths.items()])
+            raise InputError(f"points: their lengths differ ({found}); give as many values of each")
+        x = np.zeros((max(lengths.values(), default=1), len(self.inputs)))
+        for place, column in columns.items():
+            x[:, place] = column
+        return x
 
     def save(self, path: str | Path) -> None:
         """Write it as versioned JSON."""
@@ -143,6 +176,22 @@ class Expansion:
                 term = term * ladders[variable][degree]
             total = total + term
         return total
+
+
+def _names(points: Any) -> list[Any]:
+    """The keys of a dict, a Series or a DataFrame, or the fields of a structured array."""
+    if hasattr(points, "keys"):
+        return list(points.keys())
+    if isinstance(points, np.ndarray | np.void):
+        return list(points.dtype.names or ())
+    return list(getattr(points, "columns", ()))
+
+
+def _numbers(values: Any, place: str) -> Array:
+    try:
+        return np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{place}: they are not all numbers, in rows of one length; mend them") from None
 
 
 def import_chaospy() -> Any:
