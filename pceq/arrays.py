@@ -1,4 +1,4 @@
-"""Array types."""
+"""Array types, and numpy's scalars as Python's own."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
@@ -9,6 +9,24 @@ from numpy.typing import NDArray
 
 # Shapes and element types are given in docstrings: numpy's own typing cannot follow them.
 Array = NDArray[Any]
+
+
+def unwrapped(value: Any) -> Any:
+    """With Python's own scalars in place of numpy's, also within lists, tuples and dicts.
+
+    An int64 is no `int`, and arithmetic on a float32 stays in single precision.
+    """
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value[()]
+    if isinstance(value, np.floating):
+        return float(value)
+    if isinstance(value, np.integer | np.bool_):
+        return value.item()
+    if type(value) in (list, tuple):
+        return type(value)(unwrapped(item) for item in value)
+    if type(value) is dict:
+        return {key: unwrapped(item) for key, item in value.items()}
+    return value
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
+from pceq.arrays import unwrapped
 from pceq.errors import InputError, suggest
 
 
@@ -19,6 +20,7 @@ S = TypeVar("S", bound=BaseModel)
 
 def parse(schema: type[S], data: Any, place: str = "") -> S:
     """Validate `data`; `place` is its dotted path in the study, for the error message."""
+    data = unwrapped(data)
     try:
         return schema.model_validate(data)
     except ValidationError as error:

@@ -78,7 +78,7 @@ def fault(path):
     section = re.search(r"^Parameters\n-+\n(.*?)(?=^\w[\w ]*\n-+$|\Z)", text, re.MULTILINE | re.DOTALL)
     heads = re.findall(r"^\S[^:\n]*", section[1] if section else "", re.MULTILINE)
     described = set(re.findall(r"\w+", " ".join(heads)))
-    arguments = inspect.signature(thing).parameters.values()
+    arguments = [p for p in inspect.signature(thing).parameters.values() if not p.name.startswith("_")]
     missing = [p.name for p in arguments if p.kind is not p.VAR_KEYWORD and p.name not in described]
     return f"Parameters for {missing}" if missing else None
 

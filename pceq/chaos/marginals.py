@@ -49,6 +49,14 @@ class Marginal:
         values[middle::-1] = np.minimum.accumulate(values[middle::-1])
         return cls(values)
 
+    def same_as(self, other: "Marginal") -> bool:
+        """Whether both hold the same table. `==` is identity, by which variables share their rules."""
+        return self is other or (
+            self.continuous == other.continuous
+            and np.array_equal(self.values, other.values)
+            and np.array_equal(self.weights, other.weights)
+        )
+
     def from_normal(self, scores: Array) -> Array:
         """The values with the same rank as these standard normal scores."""
         return np.interp(scores, SCORES, self.values)
@@ -154,6 +162,9 @@ class _Uniform(Marginal):
     def recurrence(self, degree: int) -> tuple[Array, Array]:
         k = np.arange(degree + 1.0)
         return np.zeros(degree + 1), k * np.sqrt(3 / np.abs(4 * k**2 - 1))
+
+    def __reduce__(self) -> str:
+        return "UNIFORM"
 
 
 class Discrete(Marginal):

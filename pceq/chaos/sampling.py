@@ -38,7 +38,7 @@ def score_chunks(rule: str, count: int, dimensions: int, rng: np.random.Generato
         engine = Sobol(dimensions, rng=rng)
         # Drawn in powers of two, which is all that the engine gives without a warning.
         cubes: Iterator[Array] = (
-            engine.random(1 << (rows - 1).bit_length())[:rows] + 2.0**-31 for rows in sizes
+            engine.random(1 << int(rows - 1).bit_length())[:rows] + 2.0**-31 for rows in sizes
         )
     elif rule == "latin":
         cubes = (latin(rows, dimensions, rng) for rows in sizes)

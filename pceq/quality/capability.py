@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pceq.arrays import Array
+from pceq.arrays import Array, unwrapped
 from pceq.errors import InputError, suggest
 from pceq.messages import listed
 from pceq.quality import indices
@@ -124,6 +124,7 @@ def capability(
     1.772
     """
     data = _values(values)
+    lsl, usl, target, confidence = unwrapped((lsl, usl, target, confidence))
     low, high, target = _limits(lsl, usl, target)
     if not 0 < confidence < 1:
         raise InputError(f"confidence: {confidence!r} is not between 0 and 1; write 0.95 for 95%")

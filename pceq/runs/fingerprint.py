@@ -22,6 +22,7 @@ from typing import Any
 
 import numpy as np
 
+from pceq.derived import Deriving, without_history
 from pceq.errors import InputError
 from pceq.models.base import Model
 from pceq.runs import sources
@@ -151,7 +152,9 @@ class _Walk:
                 return ["wrapper", self.digest(wrapped, home)]
             module = sys.modules.get(getattr(item, "__module__", None) or "")
             return [state, self.digest(module, home, frozenset())]
-        members = [list(part) if isinstance(part, Iterator) else part for part in state]
+        members: list[Any] = [list(part) if isinstance(part, Iterator) else part for part in state]
+        if isinstance(item, Deriving):  # how its values came about has no say in a result
+            members[2] = without_history(members[2])
         return ["object", self.digest(type(item), home), self.digest(members, home)]
 
     def _path(self, path: Path, home: str | None) -> Iterator[bytes | str]:

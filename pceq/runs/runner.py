@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, Self, TypedDict
 
 import numpy as np
 
-from pceq.arrays import Array
+from pceq.arrays import Array, unwrapped
 from pceq.errors import InputError
 from pceq.models.base import Evaluation, Model
 from pceq.models.function import Function
@@ -282,12 +282,14 @@ def _jobs(jobs: object) -> int:
 
 
 def _switch(value: object, name: str) -> bool:
+    value = unwrapped(value)
     if not (value is None or isinstance(value, bool)):
         raise InputError(f"{name}: {value!r} does not fit; write True or False")
     return value is not False
 
 
 def _store_path(store: object, model: Model, home: Path) -> Path | None:
+    store = unwrapped(store)
     if store is None or isinstance(store, bool):
         return Path(home).absolute() if (model.stored if store is None else store) else None
     if not isinstance(store, str | Path):

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from pceq.arrays import Array
 from pceq.errors import InputError
 from pceq.study import tolerance
-from pceq.study.numbers import interval, label, number
+from pceq.study.numbers import interval, label, number, unwrap_fields
 
 Cost = Callable[[Any], Any]
 
@@ -19,6 +19,7 @@ class Curve:
     """A cost formula. It broadcasts over its coefficients, so many can be evaluated as one."""
 
     def __post_init__(self) -> None:
+        unwrap_fields(self)
         for name, value in vars(self).items():
             number(value, f"cost.{name}", least=None if name == "fixed" else 0)
 
@@ -265,6 +266,7 @@ class Process:
     tol: float | str | None = None
 
     def __post_init__(self) -> None:
+        unwrap_fields(self)
         label(self.name, "processes.name")
         place = f"processes.{self.name}"
         if (self.tol is None) == (self.tol_range is None):

@@ -12,7 +12,7 @@ from pceq.arrays import Array
 from pceq.errors import InputError, suggest
 from pceq.models.base import UNNAMED
 from pceq.models.support.curves import curve_length, point_names
-from pceq.study.numbers import label, number, whole
+from pceq.study.numbers import label, number, unwrap_fields, whole
 from pceq.study.requirements import KPC
 
 MAX_POINTS = 5000  # the covariance of the points takes their square in memory
@@ -70,6 +70,7 @@ class Curve:
     _aim: Array = field(init=False)
 
     def __post_init__(self) -> None:
+        unwrap_fields(self)
         label(self.name, "kpcs")
         object.__setattr__(self, "positions", _axis(self.axis, f"{self.place}.axis"))
         for key, stated, none in (

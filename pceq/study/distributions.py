@@ -19,13 +19,22 @@ NAMES = (*UNBOUNDED, *BOUNDED, "truncated")
 _SHAPES = {"triangular": (0.5,), "beta": (2.0, 2.0), "lognormal": (1.0,), "gamma": (1.0,), "weibull": (1.0,)}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Law:
     """A random value, mean + std · marginal."""
 
     marginal: Marginal
     mean: float
     std: float
+
+    def __eq__(self, other: object) -> bool:
+        """By value, so that a parameter equals its pickled or deep copy."""
+        if not isinstance(other, Law):
+            return NotImplemented
+        return (self.mean, self.std) == (other.mean, other.std) and self.marginal.same_as(other.marginal)
+
+    def __hash__(self) -> int:
+        return hash((self.mean, self.std))
 
 
 def check_shape(name: str, shape: Sequence[float] | None, place: str) -> None:

@@ -1,21 +1,23 @@
 """A dimension, load or property that varies."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, InitVar, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from pceq.arrays import unwrapped
 from pceq.chaos.marginals import NORMAL
+from pceq.derived import ITSELF, Deriving
 from pceq.errors import InputError, suggest
 from pceq.study import distributions, tolerance
 from pceq.study.costs import Cost, Process, check_cost
 from pceq.study.distributions import Law
-from pceq.study.numbers import interval, label, number
+from pceq.study.numbers import interval, label, number, unwrap_fields
 
 
 @dataclass(frozen=True)
-class Parameter:
+class Parameter(Deriving):
     """An input of the model. With no spread at all, it is a constant.
 
     Parameters
@@ -79,21 +81,35 @@ class Parameter:
     unit: str = ""
     zone: float | None = None
     tilt: bool = True
+    _original: InitVar[Any] = ITSELF
     #: The middle and the half-width of the band, and the distribution of what is made.
     centre: float = field(init=False, repr=False)
     half_width: float = field(init=False, repr=False)
     law: Law = field(init=False, repr=False)
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, _original: Any) -> None:
+        self._keep_needed(self._undo_derived(_original))
+        unwrap_fields(self)
         label(self.name, "parameters")
         self._check_numbers()
-        self._check_design()
         if self.zone is not None:
+            self._check_design()
             self._resolve_zone(self.zone)
         elif isinstance(self.distribution, str):
+            self._check_design()
             self._resolve_named()
         else:
+            # This comes first, since a process's grade follows the nominal, which may be the mean.
             self._resolve_given()
+            self._check_design()
+
+    def _keep_needed(self, earlier: dict[str, Any]) -> None:
+        """Keep a value whose source `replace` has removed, if the parameter cannot do without it."""
+        if "nominal" in earlier and isinstance(self.distribution, str) and self.zone is None:
+            self._derive(nominal=earlier["nominal"])
+        needs_range = any(getattr(self, key) is not None for key in ("cost", "group", "step", "allowed"))
+        if "tol_range" in earlier and needs_range and not self.processes:
+            self._derive(tol_range=earlier["tol_range"])
 
     @property
     def _place(self) -> str:
@@ -144,7 +160,7 @@ class Parameter:
         elif self.processes:
             nominals = self.nominal_range or (self.nominal or 0.0,)
             ends = [end for p in self.processes for nominal in nominals for end in p.holds(nominal)]
-            self._set(tol_range=interval((min(ends), max(ends)), f"{place}.processes", above=0))
+            self._derive(tol_range=interval((min(ends), max(ends)), f"{place}.processes", above=0))
         if self.cost is not None:
             check_cost(self.cost, self.tol_range, place)
         if self.step is not None:
@@ -160,10 +176,12 @@ class Parameter:
         if isinstance(given, str) or not hasattr(given, "__iter__"):
             raise InputError(f"{place}: {given!r} is not a list; write one, such as [1.2, 1.5, 2.0]")
         low, high = self.nominal_range or (-np.inf, np.inf)
-        sizes = sorted(size for size in {number(x, place) for x in given} if low <= size <= high)
+        stock = tuple(sorted({number(x, place) for x in given}))
+        sizes = [size for size in stock if low <= size <= high]
         if not sizes:
             raise InputError(f"{place}: there is none, or none within nominal_range; add one")
-        self._set(allowed_nominals=tuple(sizes), nominal_range=(sizes[0], sizes[-1]))
+        self._set(allowed_nominals=stock)
+        self._derive(allowed_nominals=tuple(sizes), nominal_range=(sizes[0], sizes[-1]))
 
     def _band(self, default: float) -> None:
         stated = default if self.tol is None else self.tol
@@ -228,7 +246,7 @@ class Parameter:
                 raise InputError(f"{self._place}.{key}: the distribution settles this already; remove it")
         law = distributions.given(self.distribution, f"{self._place}.distribution")
         if self.nominal is None:
-            self._set(nominal=law.mean)
+            self._derive(nominal=law.mean)
         self._band(3 * law.std)
         if not self.half_width:
             raise InputError(f"{self._place}: tol is 0 but it has a distribution; remove one")
@@ -239,7 +257,8 @@ class Parameter:
 
         A band is scaled about its middle. Without `tol`, one that is written as text follows the nominal.
         """
-        nominal = self.nominal if nominal is None else nominal
+        tol = unwrapped(tol)
+        nominal = self.nominal if nominal is None else unwrapped(nominal)
         if tol is None:
             tol = self.tol if isinstance(self.tol, str) else self.half_width
         if tol in (self.half_width, self.tol) and nominal == self.nominal:
@@ -260,4 +279,4 @@ class Parameter:
         if not isinstance(self.distribution, str):
             mean = nominal + middle + (self.law.mean - self._shifted(self.law.std) - self.centre) * ratio
             changes["distribution"] = Law(self.law.marginal, mean, self.law.std * ratio)
-        return replace(self, **changes)
+        return replace(self.pinned("nominal"), **changes)

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Mapping
 from copy import copy
-from dataclasses import KW_ONLY, dataclass, field
-from typing import ClassVar, Literal, Self
+from dataclasses import KW_ONLY, InitVar, dataclass, field
+from typing import Any, ClassVar, Literal, Self
 
+from pceq.derived import ITSELF, Deriving
 from pceq.errors import InputError
 from pceq.models.support.formula import Formula
-from pceq.study.numbers import label, number
+from pceq.study.numbers import label, number, unwrap_fields
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Response:
     section: ClassVar[str]
 
     def __post_init__(self) -> None:
+        unwrap_fields(self)
         label(self.name, self.section)
         formula = None if self.expression is None else Formula(self.expression, f"{self.place}.expression")
         object.__setattr__(self, "formula", formula)
@@ -78,7 +80,7 @@ class Response:
 
 
 @dataclass(frozen=True, kw_only=True)
-class KPC(Response):
+class KPC(Response, Deriving):
     """A key product characteristic, with no, one or two limits.
 
     Parameters
@@ -111,22 +113,27 @@ class KPC(Response):
     loss_coefficient: float | None = None
     reject_cost: float | None = None
     unit: str = ""
+    _original: InitVar[Any] = ITSELF
     section = "kpcs"
     #: Whether its limits count in a yield, and whether they give Cpk and Cpm. A curve has columns for each.
     counts_rejects: ClassVar[bool] = True
     has_indices: ClassVar[bool] = True
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, _original: Any) -> None:
+        earlier = self._undo_derived(_original)
         super().__post_init__()
         self._check_limits("lsl", "usl")
+        if self.target is None and self.lsl is not None and self.usl is not None:
+            self._derive(target=(self.lsl + self.usl) / 2)
+        elif "target" in earlier and self.loss_coefficient is not None:
+            # One limit has no middle, but the loss still needs its target.
+            self._derive(target=earlier["target"])
         if self.target is not None:
             target = number(self.target, f"{self.place}.target")
             if not self.limits[0] <= target <= self.limits[1]:
                 raise InputError(
                     f"{self.place}.target: {target:g} is outside the limits; move it between them"
                 )
-        elif self.lsl is not None and self.usl is not None:
-            object.__setattr__(self, "target", (self.lsl + self.usl) / 2)
         if self.loss_coefficient is not None:
             number(self.loss_coefficient, f"{self.place}.loss_coefficient", least=0)
             if self.target is None:
@@ -258,6 +265,7 @@ class Goal:
     max_cost: float | None = None
 
     def __post_init__(self) -> None:
+        unwrap_fields(self)
         for key, value in vars(self).items():
             for part in value.values() if key != "max_cost" and isinstance(value, Mapping) else [value]:
                 if part is not None:

@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from pceq.arrays import Array
+from pceq.arrays import Array, unwrapped
 from pceq.errors import InputError, suggest
 from pceq.models.base import Model
 from pceq.models.function import Function
@@ -137,7 +137,11 @@ class Study:
     def parameters_in(self, condition: str) -> list[Parameter]:
         """The model's inputs under one condition; or as they are stated, for ""."""
         values = self.conditions.get(condition, {})
-        moved = [p.resized(p.half_width, values[p.name]) if p.name in values else p for p in self.parameters]
+        # A condition changes no process, so the range of tolerances stays that of the drawing.
+        moved = [
+            p.pinned("tol_range").resized(p.half_width, values[p.name]) if p.name in values else p
+            for p in self.parameters
+        ]
         return moved + [Parameter(name, values.get(name, x)) for name, x in self.condition_inputs.items()]
 
     def inputs_of(self, parameters: Sequence[Parameter], columns: Array | None = None) -> Inputs:
@@ -221,7 +225,7 @@ class Study:
             place = f"correlations.{pair[0]}.{pair[1]}"
             if abs(number(value, place)) > 1:
                 raise InputError(f"{place}: {value:g} is no correlation; write -1 to 1")
-        object.__setattr__(self, "correlations", dict(self.correlations))
+        object.__setattr__(self, "correlations", unwrapped(dict(self.correlations)))
 
 
 def _named(items: Any, key: str, kinds: tuple[type, ...]) -> tuple[Any, ...]:
