@@ -2,6 +2,7 @@
 
 import json
 import tomllib
+from dataclasses import replace
 from importlib.resources import files
 
 import numpy as np
@@ -37,7 +38,6 @@ def study(n):
         [KPC("y", lsl=n(0), usl=n(2), target=n(1), loss_coefficient=n(2), reject_cost=n(3))],
         Goal(min_yield=n(0.984375)),
         constraints=[pceq.Constraint("b", min=n(1))],
-        title_block={"revision": n(3)},
     )
 
 
@@ -83,6 +83,10 @@ def test_stated_objects_hold_pythons_own_numbers(n):
     assert Parameter("x", zone=n(0.5), tilt=np.False_).tilt is False
     assert repr(study(n).parameters) == repr(study(plain).parameters)
     assert repr(study(n).kpcs) == repr(study(plain).kpcs)
+
+
+def test_a_revision_may_be_a_numpy_integer():
+    assert replace(study(plain), title_block={"revision": np.int64(3)}).title_block == {"revision": "3"}
 
 
 def converted(data, n):
