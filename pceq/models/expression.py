@@ -7,8 +7,8 @@ import numpy as np
 from pceq.arrays import Array
 from pceq.errors import InputError
 from pceq.models.base import Evaluation, Model, batch_size
-from pceq.models.definitions import Definitions
-from pceq.models.formula import Formula
+from pceq.models.support.definitions import Definitions
+from pceq.models.support.formula import Formula
 
 
 class Expression(Model):
@@ -43,6 +43,10 @@ class Expression(Model):
             formulas[name] = Formula(text, f"model.outputs.{name}")
         self._named = Definitions(formulas)
         self.formulas, self.inputs, self.outputs = self._named.formulas, self._named.inputs, tuple(outputs)
+
+    @property
+    def definitions(self) -> Definitions:
+        return self._named
 
     def check(self, parameters: Collection[str]) -> None:
         self._named.check(parameters)

@@ -22,6 +22,7 @@ from typing import Any
 
 import numpy as np
 
+from pceq.derived import Deriving, without_history
 from pceq.errors import InputError
 from pceq.models.base import Model
 from pceq.runs import sources
@@ -33,6 +34,20 @@ _REFLECTION = {"globals", "eval", "exec", "getattr", "vars", "__dict__"}
 # These adapters are known by their class names alone. Like every model's identity, those are part of
 # the store's format.
 _PLAIN_ADAPTERS = ("pceq.models.command", "pceq.models.function")
+# A module's name is part of the key of each stored run, so one that moves keeps its first name here.
+_FIRST_NAMES = {
+    "pceq.models.loop.continuation": "pceq.models.continuation",
+    "pceq.models.loop.dual": "pceq.models.dual",
+    "pceq.models.loop.model": "pceq.models.loop",
+    "pceq.models.stations.fixtures": "pceq.models.fixtures",
+    "pceq.models.stations.model": "pceq.models.stations",
+    "pceq.models.support.cones": "pceq.models.cones",
+    "pceq.models.support.curves": "pceq.models.curves",
+    "pceq.models.support.definitions": "pceq.models.definitions",
+    "pceq.models.support.formula": "pceq.models.formula",
+    "pceq.models.support.history": "pceq.models.history",
+    "pceq.models.support.minimax": "pceq.models.minimax",
+}
 
 
 def fingerprint(model: Model) -> str:
@@ -137,7 +152,9 @@ class _Walk:
                 return ["wrapper", self.digest(wrapped, home)]
             module = sys.modules.get(getattr(item, "__module__", None) or "")
             return [state, self.digest(module, home, frozenset())]
-        members = [list(part) if isinstance(part, Iterator) else part for part in state]
+        members: list[Any] = [list(part) if isinstance(part, Iterator) else part for part in state]
+        if isinstance(item, Deriving):  # how its values came about has no say in a result
+            members[2] = without_history(members[2])
         return ["object", self.digest(type(item), home), self.digest(members, home)]
 
     def _path(self, path: Path, home: str | None) -> Iterator[bytes | str]:
@@ -232,6 +249,7 @@ class _Walk:
 
 def _installed(module: str, name: str) -> Iterator[bytes | str]:
     """A library's member: its name, the library's version, and the file that defines it."""
+    module = _FIRST_NAMES.get(module, module)
     top = module.partition(".")[0]
     yield f"{module}:{name}"
     if top == "pceq":

@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Mapping
+from numbers import Integral
 from typing import Any
 
 from pceq.errors import InputError, suggest
@@ -16,6 +17,6 @@ def checked_title_block(given: Any) -> dict[str, str]:
     for key, value in given.items():
         if key not in FIELDS:
             raise InputError(f"title_block.{key}: unknown key; {suggest(str(key), FIELDS)}")
-        if isinstance(value, bool) or not isinstance(value, str | int | datetime.date | None):
+        if isinstance(value, bool) or not isinstance(value, str | Integral | datetime.date | None):
             raise InputError(f"title_block.{key}: {repr(value)[:40]} is not text; put it in quotes")
     return {key: str(given[key]) for key in FIELDS if given.get(key) is not None}

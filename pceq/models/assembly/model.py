@@ -17,7 +17,7 @@ from pceq.models.assembly.layout import Layout
 from pceq.models.assembly.plans import Plans
 from pceq.models.assembly.program import Program
 from pceq.models.base import Evaluation, Model
-from pceq.models.formula import Formula
+from pceq.models.support.formula import Formula
 from pceq.schema import parse
 
 Parameters = Mapping[str, Any] | Iterable[Any]
@@ -77,6 +77,11 @@ class Assembly(Model):
     def layout(self) -> Layout:
         """The linearised geometry, for a drawing."""
         return self._layout
+
+    @property
+    def read_directly(self) -> frozenset[str]:
+        """The inputs whose own values enter its outputs, and not only the spread of others."""
+        return frozenset(self._program.copies)
 
     def _laid_out(self, untilted: frozenset[str]) -> tuple[Layout, Plans]:
         if untilted not in self._layouts:
