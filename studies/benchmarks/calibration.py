@@ -1,159 +1,115 @@
-"""How often `analyze` and `allocate` are right when they say so, on synthetic models.
+"""How often `analyze`, `allocate` and `optimize` are right when they say so, on synthetic models.
 
-    python studies/benchmarks/calibration.py [analyses] [allocations] [first seed]
+    python studies/benchmarks/calibration.py [parts] [--count N] [--first SEED] [--each] [--jobs N]
 
-The thresholds were tuned on seeds below 1,000. A claim of `converged` is false if the mean or σ is out by
-more than 1% of σ, the reject rate by more than a factor of 1.25 and 1 ppm, or a total Sobol index by more
-than 0.07. A claim of `meets_goal` is false if the design has more than 1.05 times the rejects allowed.
+The thresholds were tuned on seeds below 1,000. What makes a claim false is in judge_analyses.py and
+judge_designs.py. No true value comes from pceq.
 """
 
-import sys
-from dataclasses import dataclass
+import argparse
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
+from dataclasses import asdict, dataclass
+from functools import partial
 
 import numpy as np
 import synthetic_designs
-from measure import row, table
-from synthetic import KINDS, Synthetic
+from judge_analyses import outcome, report
+from judge_designs import allocated, optimized, report_allocations, report_fronts
+from measure import bare_nsga2_seconds
+from smooth_designs import SmoothDesign
+from synthetic import Synthetic
+from synthetic_fronts import SyntheticFront
+from synthetic_shapes import SyntheticShape
 
 import pceq
 
 
 @dataclass(frozen=True)
-class Outcome:
-    kind: str
-    size: int
-    runs: int
-    converged: bool
-    #: The true error in the moments as a fraction of σ, and the reject rate over the true one.
-    error: float
-    rate_ratio: float
-    error_covers: bool
-    interval_covers: bool
-    false_claim: bool
+class Part:
+    problem: Callable
+    judge: Callable
+    report: Callable
+    count: int
+    #: Whether its report states times, and so needs that of a bare NSGA-II run.
+    timed: bool = False
 
 
-def outcome(model):
-    truth = model.truth
-    result = pceq.analyze(model.study(), seed=model.seed)
-    y = result.kpcs["y"]
-    error = max(abs(y.mean - truth.mean), abs(y.std - truth.std)) / truth.std
-    # The true figures are sampled too: their own errors are allowed for.
-    low, high = 1e6 * (truth.rate + np.array([-2, 2]) * truth.rate_error)
-    shares = np.abs(np.array(list(y.sobol_total.values())) - truth.sobol_total).max()
-    wrong = error > 0.01 or not low / 1.25 - 1 <= y.ppm <= high * 1.25 + 1 or shares > 0.07
-    return Outcome(
-        model.kind,
-        model.size,
-        result.model_runs,
-        result.converged,
-        error,
-        y.ppm / 1e6 / truth.rate,
-        error <= result.error + 2e-4,
-        y.ppm_interval[0] <= high and y.ppm_interval[1] >= low,
-        result.converged and wrong,
-    )
+PARTS = {
+    "analyses": Part(Synthetic, outcome, report, 200),
+    "shapes": Part(SyntheticShape, outcome, report, 90),
+    "allocations": Part(synthetic_designs.SyntheticDesign, allocated, report_allocations, 30, timed=True),
+    "smooth": Part(SmoothDesign, allocated, report_allocations, 100, timed=True),
+    "fronts": Part(SyntheticFront, optimized, report_fronts, 40, timed=True),
+}
 
 
-def summary(name, outcomes):
-    runs = [each.runs for each in outcomes]
-    shares = (
-        np.mean([getattr(each, key) for each in outcomes])
-        for key in ("converged", "interval_covers", "error_covers")
-    )
-    close = np.mean([abs(each.rate_ratio - 1) <= 0.15 for each in outcomes])
-    false = sum(each.false_claim for each in outcomes)
-    row(
-        name,
-        len(runs),
-        int(np.median(runs)),
-        max(runs),
-        *(f"{share:.0%}" for share in (*shares, close)),
-        false,
-    )
+def judged(name, seed):
+    """The outcome of one problem, or the message with which pceq gave it up."""
+    part = PARTS[name]
+    try:
+        return part.judge(part.problem(seed))
+    except (pceq.InputError, pceq.ModelError) as error:
+        return f"{type(error).__name__}: {str(error).splitlines()[0]}"
 
 
-def report(outcomes):
-    table(
-        "kind",
-        "models",
-        "median runs",
-        "most runs",
-        "converged",
-        "interval covers",
-        "`error` covers",
-        "ppm within 15%",
-        "false claims",
-    )
-    for kind in KINDS:
-        if own := [each for each in outcomes if each.kind == kind]:
-            summary(kind, own)
-    summary("all", outcomes)
-    summary(
-        "noise-free, up to 8 parameters",
-        [each for each in outcomes if each.kind in KINDS[:6] and each.size <= 8],
-    )
+def described(judgement):
+    fields = asdict(judgement).items()
+    return ", ".join(f"{k} {v:.3g}" if isinstance(v, float) else f"{k} {v}" for k, v in fields)
 
 
-@dataclass(frozen=True)
-class Allocated:
-    kind: str
-    runs: int
-    confirmed: bool
-    #: Its true total over the least, less 1; and its true rejects over those allowed.
-    excess: float
-    rate_ratio: float
-
-    @property
-    def false_claim(self):
-        return self.confirmed and self.rate_ratio > 1.05
-
-
-def allocated(problem):
-    design = pceq.allocate(problem.study(), seed=problem.seed)
-    values = [np.array(list(table.values())) for table in (design.nominals, design.tolerances)]
-    excess, ratio = problem.total(*values) / problem.least - 1, problem.rate(*values) / problem.rejects
-    return Allocated(problem.kind, design.model_runs, design.meets_goal, excess, ratio)
-
-
-def report_allocations(outcomes):
-    table(
-        "kind",
-        "problems",
-        "median runs",
-        "most runs",
-        "confirmed",
-        "and within 1%",
-        "dearest",
-        "most rejects",
-        "false claims",
-    )
-    for kind in (*synthetic_designs.KINDS, "all"):
-        if own := [each for each in outcomes if kind in (each.kind, "all")]:
-            runs = [each.runs for each in own]
-            shares = np.mean(
-                [(each.confirmed, each.confirmed and each.excess <= 0.01) for each in own], axis=0
-            )
-            worst = f"{max(each.excess for each in own):+.1%}", f"{max(each.rate_ratio for each in own):.2f}"
-            false = sum(each.false_claim for each in own)
-            row(
-                kind,
-                len(own),
-                int(np.median(runs)),
-                max(runs),
-                *(f"{share:.0%}" for share in shares),
-                *worst,
-                false,
-            )
+def run_part(name, seeds, options, mapped):
+    """Prints the table of one part, and returns its outcomes."""
+    print(f"\n## {name}", flush=True)
+    outcomes = []
+    for seed, result in zip(seeds, mapped(partial(judged, name), seeds), strict=True):
+        if isinstance(result, str):
+            print(f"seed {seed} raised {result}", flush=True)
+            continue
+        outcomes.append(result)
+        if options.each:
+            print(described(result), flush=True)
+    part = PARTS[name]
+    if outcomes and part.timed:
+        # Every worker is kept busy, so that the unit of time is measured under the same load as the searches.
+        bare_seconds = float(np.median(list(mapped(bare_nsga2_seconds, range(3 * options.jobs)))))
+        part.report(outcomes, bare_seconds)
+        print(f"\nA bare NSGA-II run takes {bare_seconds:.2f} s.")
+    elif outcomes:
+        part.report(outcomes)
+    if len(outcomes) < len(seeds):
+        print(f"\n{len(seeds) - len(outcomes)} of {len(seeds)} problems raised, and are not in the table.")
+    return outcomes
 
 
-def main(analyses=200, allocations=30, first=1000):
-    if analyses:
-        report([outcome(Synthetic(first + k)) for k in range(analyses)])
-    if allocations:
-        report_allocations(
-            [allocated(synthetic_designs.SyntheticDesign(first + k)) for k in range(allocations)]
-        )
+def parsed():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")
+    parser.add_argument("--count", type=int, help="the problems of each part; by default 30 to 200")
+    parser.add_argument("--first", type=int, default=1000, help="the first seed; by default 1000")
+    parser.add_argument("--seeds", type=int, nargs="+", help="these seeds, in place of --first and --count")
+    parser.add_argument("--each", action="store_true", help="print a line for each problem")
+    parser.add_argument("--jobs", type=int, default=1, help="worker processes")
+    options = parser.parse_args()
+    if unknown := set(options.parts) - set(PARTS):
+        parser.error(f"no part is named {', '.join(sorted(unknown))}; choose from {', '.join(PARTS)}")
+    return options
+
+
+def main():
+    options = parsed()
+    outcomes = []
+    with ExitStack() as stack:
+        mapped = stack.enter_context(ProcessPoolExecutor(options.jobs)).map if options.jobs > 1 else map
+        for name in options.parts or PARTS:
+            count = PARTS[name].count if options.count is None else options.count
+            seeds = options.seeds or range(options.first, options.first + count)
+            outcomes += run_part(name, seeds, options, mapped)
+    claims = sum(each.claims for each in outcomes)
+    false = sum(each.false_claims for each in outcomes)
+    print(f"\nIn all, {false} of {claims:,} claims are false ({false / max(claims, 1):.2%}).")
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main()

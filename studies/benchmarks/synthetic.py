@@ -39,6 +39,8 @@ class Truth:
     #: The standard error of `rate`.
     rate_error: float
     sobol_total: list[float]
+    #: How far the mean and σ may be out, as a fraction of σ.
+    moment_error: float = 2e-4
 
 
 class Synthetic:

@@ -12,15 +12,19 @@ from scipy.optimize import minimize
 import pceq
 
 KINDS = ("lognormal", "normal", "lognormal, smaller of two")
+NODES, WEIGHTS = np.polynomial.legendre.leggauss(40)
+
+
+def both(first, second, correlation):
+    """The chance that each of two standard normals is below minus its index, by Plackett's identity."""
+    r = correlation * (NODES + 1) / 2
+    density = np.exp(-(first**2 - 2 * r * first * second + second**2) / (2 * (1 - r**2))) / np.sqrt(1 - r**2)
+    return special.ndtr(-first) * special.ndtr(-second) + correlation * (WEIGHTS @ density) / (4 * np.pi)
 
 
 def either(first, second, correlation):
-    """The chance that either of two standard normals is below minus its index, by Plackett's identity."""
-    nodes, weights = np.polynomial.legendre.leggauss(40)
-    r = correlation * (nodes + 1) / 2
-    density = np.exp(-(first**2 - 2 * r * first * second + second**2) / (2 * (1 - r**2))) / np.sqrt(1 - r**2)
-    both = special.ndtr(-first) * special.ndtr(-second) + correlation * (weights @ density) / (4 * np.pi)
-    return special.ndtr(-first) + special.ndtr(-second) - both
+    """The chance that either of them is."""
+    return special.ndtr(-first) + special.ndtr(-second) - both(first, second, correlation)
 
 
 class SyntheticDesign:

@@ -251,7 +251,9 @@ class TextbookSearch:
             design, betas = np.split(variables, [len(z)], axis=-1)
             means, sigmas = self.planes(design, points)
             joint = -special.ndtri(special.ndtr(-betas).sum(axis=-1, keepdims=True))
-            return np.concatenate([means - (betas - shifts) * sigmas, joint + special.ndtri(rejects)], axis=-1)
+            return np.concatenate(
+                [means - (betas - shifts) * sigmas, joint + special.ndtri(rejects)], axis=-1
+            )
 
         near = np.clip(z[:, None] + [-self.REACH, self.REACH], self.bounds[:, :1], self.bounds[:, 1:])
         bounds = np.vstack([near, np.tile([-special.ndtri(rejects), FAR_INDEX], (len(points), 1))])
