@@ -166,6 +166,10 @@ class TextbookSearch:
     HOPELESS = 1.1
     #: A correction moves no variable further than this, since it was sampled at one design.
     REACH = 0.3
+    #: Most problems need three corrections, and those near a pole about ten.
+    MOST_CORRECTIONS = 25
+    #: This is about the curvature of a total's logarithm, so it halves a step.
+    FIRST_DAMPING = 0.5
     #: A constraint counts as kept if it is broken by less than this.
     FEASIBLE = 1e-5
 
@@ -197,8 +201,16 @@ class TextbookSearch:
         offsets, slopes = linearised(self.problem.margins, nominals, tolerances / 3, points)
         return offsets, np.linalg.norm(slopes, axis=-1)
 
-    def solve(self, z, slack, bounds):
-        """The least total at which every slack is positive, or None. Further variables may follow z's own."""
+    def solve(self, start, slack, bounds, damping=0):
+        """The least total at which every slack is positive, or None. Further variables may follow z's own.
+
+        `damping` is the price of the squared distance from the start.
+        """
+        count = len(self.bounds)
+
+        def damped_total(variables):
+            z = variables[..., :count]
+            return self.log_total(z) + damping * ((z - start[:count]) ** 2).sum(axis=-1)
 
         def with_slopes(function, undefined):
             def value(z):
@@ -210,12 +222,12 @@ class TextbookSearch:
 
             return value, slopes
 
-        cost, cost_slopes = with_slopes(lambda z: self.log_total(z[..., : len(self.bounds)]), UNDEFINED)
+        cost, cost_slopes = with_slopes(damped_total, UNDEFINED)
         kept, kept_slopes = with_slopes(slack, -UNDEFINED)
         with np.errstate(all="ignore"):
             found = minimize(
                 cost,
-                z,
+                start,
                 jac=cost_slopes,
                 method="SLSQP",
                 bounds=bounds,
@@ -237,7 +249,7 @@ class TextbookSearch:
 
         return self.solve(np.clip(start, *self.bounds.T), slack, self.bounds)
 
-    def reshared(self, z, points, shares):
+    def reshared(self, z, points, shares, damping):
         """The best design near z, with each limit's β a variable and their rejects adding up to the goal.
 
         A limit's index is that of the plane at its design point, shifted to match its sampled rejects.
@@ -257,14 +269,16 @@ class TextbookSearch:
 
         near = np.clip(z[:, None] + [-self.REACH, self.REACH], self.bounds[:, :1], self.bounds[:, 1:])
         bounds = np.vstack([near, np.tile([-special.ndtri(rejects), FAR_INDEX], (len(points), 1))])
-        found = self.solve(np.clip(np.append(z, indices), *bounds.T), slack, bounds)
+        found = self.solve(np.clip(np.append(z, indices), *bounds.T), slack, bounds, damping)
         return None if found is None else found[: len(z)]
 
     def corrected(self, z):
         """Samples the rejects and shares them anew, until their true joint rate meets the goal."""
         problem = self.problem
         best = None
-        for step in range(10):
+        damping = 0
+        last_miss = np.inf
+        for step in range(self.MOST_CORRECTIONS):
             nominals, tolerances = self.design(z)
             points = design_points(problem.margins, nominals, tolerances / 3, problem.limit_count)
             shares = reject_shares(problem.margins, nominals, tolerances / 3, points, SEARCH_POWER, seed=0)
@@ -275,7 +289,12 @@ class TextbookSearch:
             # The first two designs may meet the goal by chance, before the rejects are well shared.
             if step >= 2 and abs(excess) < RATE_TOLERANCE:
                 break
-            z = self.reshared(z, points, shares)
+            # Near a pole the planes hold only over short steps, and undamped corrections would oscillate.
+            miss = abs(np.log1p(excess))
+            if miss > max(last_miss / 2, RATE_TOLERANCE):
+                damping = max(3 * damping, self.FIRST_DAMPING)
+            last_miss = miss
+            z = self.reshared(z, points, shares, damping)
             if z is None:
                 break
         return best
