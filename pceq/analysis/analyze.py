@@ -16,6 +16,7 @@ from pceq.chaos.expansion import Expansion
 from pceq.errors import InputError, ModelError
 from pceq.messages import WARNING, listed
 from pceq.runs.runner import RunOptions
+from pceq.study.parameter import Band
 from pceq.study.requirements import Goal
 from pceq.study.study import Study
 from pceq.surrogate.estimate import Estimate
@@ -96,7 +97,7 @@ class Analysis(Estimated):
 
     def what_if(
         self,
-        tolerances: Mapping[str, float | str | tuple[float, float]],
+        tolerances: Mapping[str, Band],
         nominals: Mapping[str, float] | None = None,
         *,
         run: bool = False,
@@ -211,7 +212,7 @@ def run_method(job: Job, method: Method | None) -> Analysis:
 
 
 def study_warnings(study: Study, *, today: bool = True) -> list[str]:
-    """What is allowed in a study, but likely to mislead. `today` says that its stated tolerances are in use."""
+    """What is allowed in a study, but likely to mislead. `today` says that its own tolerances are used."""
     parameters = study.parameters
     warnings = []
     if study.adapter is not None and study.adapter.inputs is not None:

@@ -22,6 +22,7 @@ class Estimated(Result):
         self.kpcs: dict[str, KPCResult] = {}
         self.curves: dict[str, CurveResult] = {}
         self._watched = study.watched
+        self._model = study.adapter
         for column, kpc in enumerate(study.watched):
             if not isinstance(kpc, CurveColumn):
                 self.kpcs[kpc.name] = KPCResult(kpc, column, self)
@@ -68,7 +69,14 @@ class Estimated(Result):
         """(columns,): where a method that makes no check saw no variation, and so cannot tell the rejects."""
         statistics = self.estimate.statistics
         unchecked = self.estimate.method_error is None and isinstance(statistics, SurrogateStatistics)
-        return (statistics.std == 0) & statistics.limits.exist & (unchecked and not self.linear_model)
+        blind = (statistics.std == 0) & statistics.limits.exist & (unchecked and not self.linear_model)
+        if blind.any() and self._model:
+            constant = self._model.constant_in(set(statistics.inputs.varying))
+            constant |= set(statistics.inputs.names).difference(
+                statistics.inputs.varying, self._model.outputs or ()
+            )
+            blind[: len(self._watched)] &= [not constant.issuperset(kpc.reads) for kpc in self._watched]
+        return blind
 
     @property
     def joint_yield(self) -> float | None:

@@ -24,8 +24,8 @@ _PROBABILITIES = (0.00135, 0.025, 0.5, 0.975, 0.99865)
 class KPCResult(Result):
     """One KPC's figures. Costly attributes are computed on first use.
 
-    An index that needs a missing limit is None. A KPC that does not vary has infinite indices; but if a method
-    that makes no check saw no variation, it cannot tell, and they are None.
+    An index that needs a missing limit is None. A KPC that does not vary has infinite indices; but if a
+    method that makes no check saw no variation, it cannot tell, and they are None.
     """
 
     keys = (
@@ -173,7 +173,7 @@ class KPCResult(Result):
 
     @property
     def sensitivities(self) -> dict[str, float] | None:
-        """Its slopes by variable, if it is linear to round-off. A merely close plane has another worst case."""
+        """Its slopes by variable, if it is linear to round-off. A close plane has another worst case."""
         slopes = self._slopes
         if slopes is None:
             return None

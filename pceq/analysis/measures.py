@@ -92,7 +92,8 @@ class Capability(Measure):
     """Cpk; or with `centred`, Cpm, except where a KPC has only one limit. Each side of a Cpk is one value."""
 
     def __init__(self, kpcs: Sequence[KPC], centred: bool, goal: Level) -> None:
-        # A row holds the column, its goal, its limit and that limit's sign, whether it is a Cpm, and its target.
+        # A row holds the column, its goal, its limit and that limit's sign, whether it is a Cpm, and its
+        # target.
         rows = []
         for column, level in _with_indices(kpcs, goal).items():
             kpc = kpcs[column]

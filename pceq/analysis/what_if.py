@@ -11,7 +11,8 @@ from pceq.study.study import Study
 from pceq.surrogate.estimate import Estimate
 from pceq.surrogate.statistics import SurrogateStatistics
 
-#: A regression is believed for inputs up to this many times as wide as its runs, which reach a little further.
+#: A regression is believed for inputs up to this many times as wide as its runs, which reach a little
+#: further.
 REGRESSION_REACH = 1.25
 _RUN_IT = "pass run=True to run the model there"
 
@@ -58,7 +59,7 @@ def reused(origin: Origin, study: Study, linear_model: bool) -> Estimate | None:
 
 
 def _as_variables(before: Study, study: Study, own: Inputs) -> Inputs | None:
-    """The study's inputs as the variables `own` of a surrogate of `before`; None if more than those differ."""
+    """The study's inputs as the variables `own` of a surrogate of `before`; None if more differs."""
     set_by_conditions = {name for values in study.conditions.values() for name in values}
     pairs = zip(before.parameters, study.parameters, strict=True)
     if any(old.nominal != new.nominal for old, new in pairs if old.name in set_by_conditions):

@@ -109,6 +109,10 @@ class Model(ABC):
         """The model for a study with these `pceq.Parameter`s, for one that adds `auxiliaries` for them."""
         return self
 
+    def constant_in(self, varying: Collection[str]) -> set[str]:
+        """The outputs that are known not to depend on these parameters."""
+        return set()
+
     def linear_in(self, varying: Collection[str]) -> bool:
         """Whether every output is known to be exactly affine in these parameters, the rest held still."""
         return False

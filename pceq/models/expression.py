@@ -51,6 +51,9 @@ class Expression(Model):
     def check(self, parameters: Collection[str]) -> None:
         self._named.check(parameters)
 
+    def constant_in(self, varying: Collection[str]) -> set[str]:
+        return set(self.outputs or ()).difference(*self._named.follow(varying))
+
     def linear_in(self, varying: Collection[str]) -> bool:
         return self._named.follow(varying)[1].isdisjoint(self.outputs or ())
 

@@ -15,6 +15,9 @@ from pceq.study.costs import Cost, Process, check_cost
 from pceq.study.distributions import Law
 from pceq.study.numbers import interval, label, number, unwrap_fields
 
+#: A half-width, the (lower, upper) deviations, or text such as "5%" or "H7".
+Band = float | tuple[float, float] | str
+
 
 @dataclass(frozen=True)
 class Parameter(Deriving):
@@ -252,12 +255,17 @@ class Parameter(Deriving):
             raise InputError(f"{self._place}: tol is 0 but it has a distribution; remove one")
         self._set(law=replace(law, mean=law.mean + self._shifted(law.std)))
 
-    def resized(self, tol: float | str | None = None, nominal: float | None = None) -> "Parameter":
-        """The same parameter with another half-width or nominal, and its spread in proportion.
+    def resized(self, tol: Band | None = None, nominal: float | None = None) -> "Parameter":
+        """The same parameter with another tolerance or nominal, and its spread in proportion.
 
-        A band is scaled about its middle. Without `tol`, one that is written as text follows the nominal.
+        A half-width scales the band about its middle, and (lower, upper) or text replaces it. Without `tol`,
+        a band that is written as text follows the nominal.
         """
         tol = unwrapped(tol)
+        if isinstance(tol, list | tuple):
+            tol = interval(tol, f"{self._place}.tol")
+        elif not (tol is None or isinstance(tol, str)):
+            tol = number(tol, f"{self._place}.tol", least=0)
         nominal = self.nominal if nominal is None else unwrapped(nominal)
         if tol is None:
             tol = self.tol if isinstance(self.tol, str) else self.half_width
@@ -267,12 +275,15 @@ class Parameter(Deriving):
         for text in (self.tol, tol):
             if isinstance(text, str):
                 stated = tolerance.deviations(text, nominal, f"{self._place}.tol")
-        middle, half_width = sum(stated) / 2, (stated[1] - stated[0]) / 2 if isinstance(tol, str) else tol
+        if isinstance(tol, tuple):
+            stated = tol
+        middle = sum(stated) / 2
+        half_width = (stated[1] - stated[0]) / 2 if isinstance(tol, str | tuple) else tol
         ratio = half_width / self.half_width if self.half_width else 0.0
         changes: dict[str, Any] = {"nominal": nominal, "tol": tol}
         if self.zone is not None:
             changes = {"zone": half_width}
-        elif middle and not isinstance(tol, str):
+        elif middle and not isinstance(tol, str | tuple):
             changes["tol"] = (middle - half_width, middle + half_width)
         if self.sigma is not None:
             changes["sigma"] = self.sigma * ratio if (self.tol, self.zone) != (None, None) and ratio else None

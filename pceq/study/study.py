@@ -15,7 +15,7 @@ from pceq.study.conditions import Conditions, added, check_read, checked
 from pceq.study.curve import Curve, CurveColumn
 from pceq.study.inputs import Inputs
 from pceq.study.numbers import number
-from pceq.study.parameter import Parameter
+from pceq.study.parameter import Band, Parameter
 from pceq.study.requirements import KPC, Constraint, Goal, Objective, Response
 from pceq.study.title_block import checked_title_block
 
@@ -150,9 +150,9 @@ class Study:
         return Inputs(parameters, self.correlations, columns, added)
 
     def with_tolerances(
-        self, tolerances: Mapping[str, float | str], nominals: Mapping[str, float] | None = None
+        self, tolerances: Mapping[str, Band], nominals: Mapping[str, float] | None = None
     ) -> "Study":
-        """A copy with these half-widths and nominals, by parameter name; the others stay."""
+        """A copy with these tolerances and nominals, by parameter name; the others stay."""
         nominals = nominals or {}
         names = [parameter.name for parameter in self.parameters]
         for name in (tolerances.keys() | nominals.keys()) - set(names):

@@ -247,9 +247,8 @@ class SurrogateStatistics(Statistics):
         def sampled() -> Sequence[Array]:
             count = self._size(*_FOR_CONTRIBUTORS)
             rng = self._rng("contributors")
-            return pick_and_freeze(
-                self.surrogate, self.inputs, self.mean, variance[:, 0], self.sampled, count, rng
-            )
+            wanted = self.sampled & ~self.surrogate.quantities.means_only
+            return pick_and_freeze(self.surrogate, self.inputs, self.mean, variance[:, 0], wanted, count, rng)
 
         first, total, effects, errors = self._merged(exact, sampled)
         return Contributors(first / variance, total / variance, effects, float(errors.max()))

@@ -168,7 +168,8 @@ def allocate(
                 include_loss = True
             else:
                 notes.append(
-                    "reject_cost is not counted beside a goal; pass include_loss=True (--include-loss) for that"
+                    "reject_cost is not counted beside a goal; "
+                    "pass include_loss=True (--include-loss) for that"
                 )
         if method is None and not any(p.cost or p.processes or p.nominal_range for p in study.parameters):
             method = "proportional"

@@ -184,7 +184,7 @@ def _front(search: Search, count: int, given: list[list[Parameter]], include_los
 
 
 def undercuts(design: Design, confirmed: Design) -> bool:
-    """Whether a design with pooled validation seems as good as the confirmed one for no more, within its error."""
+    """Whether a design seems as good as the confirmed one for no more, as its wider error lets it."""
     if design.cost > confirmed.cost + _SAME * abs(confirmed.cost):
         return False
     return design.cost >= confirmed.cost or design.quality >= confirmed.quality or design.seems_to_meet_goal

@@ -13,8 +13,8 @@ from pceq.arrays import Array
 from pceq.surrogate.estimate import Estimate
 from pceq.synthesis.problem.problem import MOST_VALUE, Constraint, Subproblem
 
-#: Each design has its own sampling error, so the margin that a sampled figure is aimed at is this share of its
-#: interval, and as much again at each attempt.
+#: Each design has its own sampling error, so the margin that a sampled figure is aimed at is this share of
+#: its interval, and as much again at each attempt.
 _MARGIN = 0.05
 #: An exact figure's margin, as a share of its level, is clear of the solver's tolerance.
 _EXACT_MARGIN = 1e-6

@@ -1,4 +1,4 @@
-"""The loop of a search: solve on the surrogate, verify at that design, and repeat until the surrogate stands."""
+"""A search solves on the surrogate, verifies at that design, and repeats until the surrogate stands."""
 
 from collections.abc import Sequence
 
@@ -24,7 +24,8 @@ from pceq.synthesis.solvers.archive import Archive, Evolution
 from pceq.synthesis.solvers.sequential import Solution
 from pceq.synthesis.variables.space import Box, Space
 
-#: These only end loops that would not end by themselves. A search takes a few rounds, and a few of each other.
+#: These only end loops that would not end by themselves. A search takes a few rounds, and a few of each
+#: other.
 _MOST_ROUNDS = 60
 _MOST_MOVES = 12
 _MOST_CALIBRATIONS = 8
@@ -124,7 +125,7 @@ class Search:
         return aim.solve(self.problem, start, self.manager.failures.bounds(start, box).around(start, reach))
 
     def _calibrated(self, aim: Aim, solution: Solution, box: Box, check: Check) -> Design:
-        """The cheapest design about a solution whose goal holds at the conservative bound of every interval."""
+        """The cheapest design about a solution whose goal holds at every conservative bound."""
         subproblem = solution.subproblem
         wanted = [*aim.constraints, *(Constraint(measure, 0.0) for measure in self._problem.constraints)]
         design = solution.design

@@ -40,7 +40,7 @@ def plan_front(search: Search, count: int) -> Plan:
 
 
 def _levels(search: Search, starts: Sequence[Array], count: int) -> Array:
-    """Levels of quality from the cheapest design's to the best in reach, which are solved for from `starts`."""
+    """Levels of quality from the cheapest design's to the best in reach, found from the two `starts`."""
     measure = search.measures[0]
     ends = []
     for aim, start in zip((Cheapest(weighted=False), Best(measure)), starts, strict=True):

@@ -66,8 +66,7 @@ CALLS = {
 
 
 def figures(result):
-    """As JSON, without the method's own description, which repeats its arguments as they were given."""
-    return json.dumps({key: value for key, value in result.to_dict().items() if key != "method"})
+    return json.dumps(result.to_dict())
 
 
 @pytest.mark.parametrize("call", CALLS)

@@ -9,7 +9,7 @@ from pceq.analysis.methods.base import Method
 from pceq.analysis.methods.linear import linearise
 from pceq.analysis.methods.monte_carlo import LEAST_SAMPLE, sample_until
 from pceq.errors import InputError
-from pceq.study.numbers import number, whole
+from pceq.study.numbers import number, unwrap_fields, whole
 from pceq.study.study import Study
 from pceq.surrogate.estimate import Estimate, Precision
 from pceq.surrogate.evaluation.job import Job
@@ -37,7 +37,8 @@ class Adaptive(Method):
     Parameters
     ----------
     accuracy : float
-        The error allowed, as a fraction of σ. A ppm must be known to 15%, or to 30 times this if that is more.
+        The error allowed, as a fraction of σ. A ppm must be known to 15%, or to 30 times this if that is
+        more.
     max_runs : int, optional
         1,000 + 4 a parameter by default, for each condition. Unless it is stated, a vectorised model that
         no polynomial fits is sampled in place of a surrogate, which takes up to about two million runs.
@@ -57,6 +58,7 @@ class Adaptive(Method):
     batch: int = Thresholds.batch
 
     def __post_init__(self) -> None:
+        unwrap_fields(self)
         number(self.accuracy, "method.accuracy", above=0)
         whole(self.batch, "method.batch", 1)
         if self.max_runs is not None:

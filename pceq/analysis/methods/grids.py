@@ -14,7 +14,7 @@ from pceq.chaos.smolyak import GROWTH, Grid, Rule, count_nodes, smolyak_sum
 from pceq.chaos.terms import encode
 from pceq.errors import InputError, suggest
 from pceq.study.inputs import Inputs
-from pceq.study.numbers import whole
+from pceq.study.numbers import unwrap_fields, whole
 from pceq.study.study import Study
 from pceq.surrogate.estimate import Estimate
 from pceq.surrogate.evaluation.job import Job
@@ -96,6 +96,7 @@ class SparseGrid(_FixedGrid):
     rule: str = "gauss"
 
     def __post_init__(self) -> None:
+        unwrap_fields(self)
         object.__setattr__(self, "level", whole(self.level, "method.level", 0))
         if self.growth not in GROWTH:
             raise InputError(f"method.growth: unknown {self.growth!r}; {suggest(self.growth, GROWTH)}")
@@ -148,6 +149,7 @@ class TensorGrid(_FixedGrid):
     points: int | Mapping[str, int] = 3
 
     def __post_init__(self) -> None:
+        unwrap_fields(self)
         for count in self.points.values() if isinstance(self.points, Mapping) else [self.points]:
             whole(count, "method.points", 1)
 

@@ -12,7 +12,7 @@ from pceq.chaos.sampling import RULES, scores
 from pceq.deferred import stdtrit
 from pceq.errors import InputError, suggest
 from pceq.study.inputs import Inputs
-from pceq.study.numbers import number, whole
+from pceq.study.numbers import number, unwrap_fields, whole
 from pceq.study.study import Study
 from pceq.surrogate.base import Surrogate
 from pceq.surrogate.estimate import Estimate, Precision
@@ -58,6 +58,7 @@ class MonteCarlo(Method):
     accuracy: float = 0.02
 
     def __post_init__(self) -> None:
+        unwrap_fields(self)
         object.__setattr__(self, "samples", whole(self.samples, "samples", 2))
         number(self.accuracy, "method.accuracy", above=0)
         if self.sampling not in RULES:

@@ -17,7 +17,7 @@ from pceq.chaos.terms import count_total_degree, total_degree
 from pceq.errors import InputError, suggest
 from pceq.messages import listed
 from pceq.models.base import Evaluation
-from pceq.study.numbers import number, whole
+from pceq.study.numbers import number, unwrap_fields, whole
 from pceq.study.study import Study
 from pceq.surrogate.estimate import Estimate, Precision
 from pceq.surrogate.evaluation.job import Job, failure_error
@@ -67,6 +67,7 @@ class Regression(Method):
     accuracy: float = 0.005
 
     def __post_init__(self) -> None:
+        unwrap_fields(self)
         object.__setattr__(self, "degree", whole(self.degree, "method.degree", 1))
         number(self.oversampling, "method.oversampling", least=1)
         number(self.accuracy, "method.accuracy", above=0)

@@ -12,7 +12,7 @@ from pceq.analysis.methods.linear import RSS
 from pceq.arrays import Array
 from pceq.chaos.sampling import latin
 from pceq.errors import ModelError
-from pceq.study.numbers import whole
+from pceq.study.numbers import unwrap_fields, whole
 from pceq.study.requirements import Response
 from pceq.study.study import Study
 from pceq.surrogate.estimate import Estimate
@@ -47,6 +47,7 @@ class WorstCase(Method):
     max_runs: int | None = None
 
     def __post_init__(self) -> None:
+        unwrap_fields(self)
         if self.max_runs is not None:
             whole(self.max_runs, "method.max_runs", 1)
 

@@ -11,7 +11,7 @@ from pceq.errors import ModelError
 from pceq.models.support.formula import Formula
 from pceq.quality.rejects import Limits
 from pceq.study.curve import Excess, Point
-from pceq.study.requirements import KPC, Response
+from pceq.study.requirements import KPC, Constraint, Objective, Response
 from pceq.surrogate.evaluation.corridor import GreatestExcess
 
 
@@ -31,8 +31,8 @@ class Quantities:
     """What is expanded, and how the responses follow from it.
 
     A response that is an output, or linear in outputs, is expanded itself. For any other, the outputs in its
-    expression are expanded and the expression is applied afterwards, so that its kinks cost no runs. A curve's
-    excess over its corridor follows from the curve's points in the same way.
+    expression are expanded and the expression is applied afterwards, so that its kinks cost no runs. A
+    curve's excess over its corridor follows from the curve's points in the same way.
 
     The *columns* are the responses, then those outputs, so that checks cover them too.
     """
@@ -64,6 +64,8 @@ class Quantities:
         self.columns = np.array([*plain, *range(len(responses), self.count)], dtype=int)
         #: (columns,): those that only count rejects, so that nobody reads their mean and σ.
         self.momentless = np.array([isinstance(each, Excess) for each in every])
+        #: (columns,): the objectives and constraints, of which a result gives only the means.
+        self.means_only = np.array([isinstance(each, Objective | Constraint) for each in every])
         #: (expanded,): the points of curves.
         self.on_curves = np.array([isinstance(quantity, Point) for quantity in self.expanded])
         #: Where rejects are counted; and the same, with a curve's points in place of its excess.

@@ -1,7 +1,7 @@
 """Finding a response's branches in its runs. Pieces are added greedily, while the Bayesian evidence rises.
 
-The least squares are generalised ones: the runs are whitened by the covariance of a gently curved function, so
-a piece gets no credit for what mere curvature could explain. The Kriging then fits, and bends, each piece.
+The least squares are generalised ones: the runs are whitened by the covariance of a gently curved function,
+so a piece gets no credit for what mere curvature could explain. The Kriging then fits, and bends, each piece.
 """
 
 from dataclasses import dataclass, replace

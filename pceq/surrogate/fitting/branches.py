@@ -1,7 +1,8 @@
 """Where a response changes branch: kinks as hinging hyperplanes (Breiman, 1993), and steps.
 
 A contact, a stop or a smaller-of-two is smooth on each side of a surface that lies in no axis's direction. A
-stationary kernel needs hundreds of runs to follow that; a hyperplane needs a few more than there are variables.
+stationary kernel needs hundreds of runs to follow that; a hyperplane needs a few more than there are
+variables.
 """
 
 from dataclasses import dataclass, replace

@@ -8,7 +8,8 @@ from pceq.arrays import Array
 from pceq.study.inputs import Inputs
 from pceq.surrogate.evaluation.job import Job
 
-#: A difference's step, as a share of σ. It is clear of round-off, and of the tolerance of a model's own solver.
+#: A difference's step, as a share of σ. It is clear of round-off, and of the tolerance of a model's own
+#: solver.
 _STEP = 1e-4
 #: A model of more variables than this is probed for those that act on each quantity, since they are few.
 _MANY_VARIABLES = 24

@@ -1,7 +1,7 @@
 """The few pairs of variables that interact, by orthogonal matching pursuit (Pati and others, 1993).
 
-A grid needs a run for every pair that might interact. Pursuit finds the few that do among any number of pairs,
-from a few tens of residuals at random points.
+A grid needs a run for every pair that might interact. Pursuit finds the few that do among any number of
+pairs, from a few tens of residuals at random points.
 """
 
 from collections.abc import Sequence

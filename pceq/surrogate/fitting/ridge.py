@@ -33,8 +33,9 @@ _MOST_LOG_VARIANCE = 4
 #: A variable with no slope is still expected to bend, as one with this share of an average slope's square.
 _LEAST_SLOPE_SQUARED = 0.05
 
-# Each hyperparameter is a log variance. A row gives its usual value, how firmly it is held there (the precision
-# of a normal prior), and its least and greatest values. The usual values are those of gently curved formulas.
+# Each hyperparameter is a log variance. A row gives its usual value, how firmly it is held there (the
+# precision of a normal prior), and its least and greatest values. The usual values are those of gently curved
+# formulas.
 _BY_DEGREE = [
     (-7, 0.01, -45, 3),  # A term of degree 2.
     (-11, 0.01, -50, 2),  # A term of degree 3 or more.

@@ -2,8 +2,8 @@
 
     GRID ──stalls──▶ REGRESSION ──stalls, and the model is cheap──▶ DIRECT
 
-A cheap model may also go straight from its grid to the direct stage. A fit ends when it passes, or when no step
-is left that its budget allows; its evidence then says what still fails.
+A cheap model may also go straight from its grid to the direct stage. A fit ends when it passes, or when no
+step is left that its budget allows; its evidence then says what still fails.
 """
 
 from collections.abc import Sequence

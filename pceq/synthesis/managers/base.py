@@ -92,7 +92,7 @@ class Manager(ABC):
         return False
 
     def retreat(self, error: ModelError, design: Array, box: Box) -> tuple[Array, Box]:
-        """After the model failed at a design: a safer design, and bounds that keep the search from going back."""
+        """After the model has failed: a safer design, and bounds that keep the search from going back."""
         return self.failures.retreat(error, design, box)
 
     # Whether a design's figures are right

@@ -46,7 +46,7 @@ class FailureMap:
         return to_failure < to_run
 
     def bounds(self, design: Array, box: Box) -> Box:
-        """Bounds that stop halfway to each failure, in the nominal in which it is farthest from the design."""
+        """Bounds that stop halfway to each failure, in the nominal in which it is farthest away."""
         lower = box.lower.copy()
         upper = box.upper.copy()
         for gaps in (self.failed - design) * self.space.nominal:
@@ -87,7 +87,7 @@ class FailureMap:
         return safer, Box(space.lower, upper).around(safer, reach)
 
     def _nearest_safe(self, design: Array) -> Array:
-        """The nearest design that ran. One within this design's spread does not show that all of that runs."""
+        """The nearest design that ran. One within this design's spread does not show that all of it runs."""
         space = self.space
         mean, std = space.moments(design)
         means, _ = space.moments(space.with_tolerances(self.ran, design))

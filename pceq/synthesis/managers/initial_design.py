@@ -42,7 +42,7 @@ Built = TypeVar("Built")
 
 
 def over_widest_designs(build: Callable[[Inputs], Built], failures: FailureMap) -> Built:
-    """Build on inputs that cover the widest tolerances and every nominal, drawn back wherever the model fails."""
+    """Build on inputs that cover the widest tolerances and every nominal, less wherever the model fails."""
     space = failures.space
     design = space.with_tolerances(np.zeros(len(space)), space.upper)
     reach = np.ones(space.nominal.sum())
@@ -112,7 +112,7 @@ def explored_fit(job: Job, failures: FailureMap, settings: Adaptive, rng: np.ran
 def run_within(
     fit: Fit, failures: FailureMap, box: Box, count: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """Run assemblies of a Latin hypercube of designs. Return the points that ran, and the quantities there."""
+    """Run assemblies of a Latin hypercube of designs. Return the points that ran, and their quantities."""
     space = failures.space
     # At least half of the runs that are left are kept for verifying.
     count = min(count, max(fit.left // 2, 1))

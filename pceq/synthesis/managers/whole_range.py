@@ -19,11 +19,12 @@ from pceq.synthesis.managers.failures import FailureMap
 from pceq.synthesis.managers.initial_design import NEAR
 from pceq.synthesis.variables.space import Box
 
-#: An interval of this relative width on a yield costs about 0.3% of a design's cost. It is asked for during so
-#: many check runs, and after that it is widened in proportion to them.
+#: An interval of this relative width on a yield costs about 0.3% of a design's cost. It is asked for during
+#: so many check runs, and after that it is widened in proportion to them.
 _NARROW_RATES = 0.03
 _RUNS_FOR_NARROW_RATES = 60
-#: Beyond so many runs, and so many more for each variable, only the yield is pursued, and not the other figures.
+#: Beyond so many runs, and so many more for each variable, only the yield is pursued, and not the other
+#: figures.
 _RUNS_FOR_ALL_FIGURES = 320
 _RUNS_PER_VARIABLE = 4
 

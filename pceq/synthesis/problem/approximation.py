@@ -27,7 +27,8 @@ _NUDGE = 0.01
 _MOST_COUPLED = 12
 #: A σ below this share of its mean is round-off, and its log has no curvature to speak of.
 _ROUND_OFF = 1e-9
-#: A mean goes with these powers of a tolerance: through a drift, through curvature, and through a step's tail.
+#: A mean goes with these powers of a tolerance: through a drift, through curvature, and through a step's
+#: tail.
 _DRIFT_POWER = 1.0
 _CURVATURE_POWER = 2.0
 _STEP_POWER = 4.0

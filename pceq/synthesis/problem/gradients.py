@@ -76,7 +76,7 @@ def _has_step(statistics: SurrogateStatistics) -> Array:
 
 
 def _differences(space: Space, design: Array, statistics: SurrogateStatistics) -> Array:
-    """(2, columns, variables): a step has no slope, but a large sample's moments do, over a wide difference."""
+    """(2, columns, variables): a step has no slope, but a sample's moments do, over a wide difference."""
     surrogate = statistics.surrogate
     sample = common_sample(statistics, surrogate.affordable(*_FOR_DIFFERENCES))
     spread = np.maximum(statistics.inputs.std, space.travel(_LEAST_SPREAD))

@@ -39,7 +39,8 @@ _MOST_RATE = 1 - 1e-12
 #: At a jump, each variable is nudged by this share of its σ, or of this share of its half-range.
 _NUDGE = 0.03
 _NUDGE_RANGE = 0.01
-#: A line's direction is differenced over this step, and the crossing is then looked for this far to each side.
+#: A line's direction is differenced over this step, and the crossing is then looked for this far to each
+#: side.
 _TANGENT_STEP = 0.05
 _SEARCHED = 0.3
 #: A crossing that moves by less than this is within the tolerance of its root.

@@ -148,7 +148,7 @@ class Subproblem:
 
     @property
     def index_noise(self) -> float:
-        """The standard error of the joint reliability index β, relative to it: about that of the rate over β²."""
+        """The relative standard error of the joint reliability index β: about that of the rate over β²."""
         rejects = self.statistics.rejects
         if not 0 < rejects.total < 0.5:
             return 0.0

@@ -1,8 +1,8 @@
 """The published allocators that keep a region of the inputs inside the limits, on any surrogate.
 
 Worst case keeps the box of tolerance bands inside; RSS, the ellipsoid in that box, on the tangent plane.
-The ellipsoid of Shiu and others (2003) and the rules of Lee and Woo (1986) keep a ball of normal scores inside,
-which is to say that every Hasofer–Lind index is at least its radius.
+The ellipsoid of Shiu and others (2003) and the rules of Lee and Woo (1986) keep a ball of normal scores
+inside, which is to say that every Hasofer–Lind index is at least its radius.
 """
 
 from dataclasses import dataclass
@@ -21,7 +21,8 @@ from pceq.synthesis.solvers.program import Program, Pullback
 _OFF_CENTRE = 1e-6
 #: Where a branch of the response could be idle there, it also starts from so many pairs of corners.
 _CORNERS = 4
-#: On a ball those starts lie this many radii out. For a design point they lie this many σ out in each variable.
+#: On a ball those starts lie this many radii out. For a design point they lie this many σ out in each
+#: variable.
 _BALL_START = 3
 _DESIGN_POINT_START = 6
 #: A region is kept inside by this share of its reach, which is clear of the solvers' tolerance.
@@ -51,8 +52,8 @@ def _starts(limits: int, variables: int, seed: int, branched: bool) -> tuple[Arr
     return np.repeat(np.arange(limits), len(points)), np.tile(points, (limits, 1))
 
 
-def _unit(rows: Array) -> Array:
-    return rows / (np.linalg.norm(rows, axis=1, keepdims=True) + TINY)
+def _of_length(rows: Array, length: float = 1.0) -> Array:
+    return length * rows / (np.linalg.norm(rows, axis=1, keepdims=True) + TINY)
 
 
 class Containment:
@@ -115,7 +116,7 @@ class Containment:
     def _on_band(self, centre: Array, scale: Array) -> Array:
         effects = self._at(centre + scale * self._starts)[1] * scale
         if self._rule == "rss":
-            return _unit(effects)
+            return _of_length(effects)
         point = np.sign(effects)
         if self._surrogate.is_linear:
             return point
@@ -140,9 +141,9 @@ class Containment:
         scores = _BALL_START * self._starts * ball / np.sqrt(len(centre))
         for step in range(_BALL_STEPS):
             gradient = self._surrogate.gradient(centre + scale * inputs.standardise(scores), self._response)
-            towards = _unit(inputs.score_gradient(scores, self._sign[:, None] * gradient * scale))
+            towards = _of_length(inputs.score_gradient(scores, self._sign[:, None] * gradient * scale))
             previous = scores
-            scores = ball * _unit(towards + _DAMPING * step * scores / (ball or 1))
+            scores = _of_length(towards + _DAMPING * step * scores / (ball or 1), ball)
             if np.abs(scores - previous).max() < _BALL_TOLERANCE:
                 break
         return inputs.standardise(scores)

@@ -1,4 +1,4 @@
-"""The allocator of Huang and others (2009): a polynomial in the tolerances stands in for the sampled yield."""
+"""The allocator of Huang and others (2009): a polynomial in the tolerances stands in for the yield."""
 
 from itertools import combinations_with_replacement, pairwise
 
@@ -123,7 +123,7 @@ class YieldSurrogate:
 
 
 def _fitted(x: Array, yields: Array) -> tuple[Array, Array]:
-    """A quadratic form in (x, 1), and the variables in it: screened by p-value, then paired while that counts."""
+    """A quadratic form in (x, 1), and its variables: screened by p-value, then paired while that counts."""
     constant = x.shape[1]
     _, chances = _regression(x, yields, [(variable, constant) for variable in range(x.shape[1])])
     significant = np.flatnonzero(chances <= max(_SIGNIFICANT, chances.min()))

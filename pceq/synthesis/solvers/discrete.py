@@ -32,7 +32,8 @@ _MARGIN = 1e-6
 _MOST_CHOICES = 24
 #: A slack beyond this is far from deciding anything, and is held there so that its sinh stays in scale.
 _MOST_SLACK = 10
-#: A measure below this share of its level is too far from it for the power law to hold, and is taken as linear.
+#: A measure below this share of its level is too far from it for the power law to hold, and is taken as
+#: linear.
 _FAR_SHORT = 0.2
 #: The limit is on nodes and not on seconds, so that results repeat.
 _MILP_OPTIONS = {"mip_rel_gap": 2e-4, "node_limit": 500}

@@ -1,4 +1,4 @@
-"""Smooth constrained minimisation: SQP (Kraft, 1988), or an augmented Lagrangian where SQP's cost would tell."""
+"""Smooth constrained minimisation: SQP (Kraft, 1988), or for many variables an augmented Lagrangian."""
 
 import numpy as np
 from scipy.optimize import lsq_linear, minimize
@@ -22,7 +22,8 @@ _LEAST_SHARE = 1e-3
 _CURVATURE = 4
 _SQP_OPTIONS = {"maxiter": 100, "ftol": 1e-9}
 
-#: The Lagrangian's penalty: at first, its growth where the violation falls to no less than the share, and last.
+#: The Lagrangian's penalty: at first, its growth where the violation falls to no less than the share, and
+#: last.
 _FIRST_PENALTY = 10.0
 _PENALTY_GROWTH = 5
 _GOOD_PROGRESS = 0.1
@@ -31,7 +32,8 @@ _MOST_UPDATES = 25
 #: A constraint this near to the tightest is taken as active, and gets a first multiplier up to the second.
 _ACTIVE = 0.02
 _MOST_FIRST_MULTIPLIER = 3
-#: While the multipliers are rough, so may the minimum be: the gradient's tolerance is the violation over this.
+#: While the multipliers are rough, so may the minimum be: the gradient's tolerance is the violation over
+#: this.
 _VIOLATION_PER_GRADIENT = 30
 _GRADIENT_TOLERANCES = (1e-7, 3e-5)
 _INNER_OPTIONS = {"maxiter": 150, "ftol": 1e-14}
