@@ -1,12 +1,11 @@
 """The measures of quality that a goal can ask for, and whether the evidence supports them."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from pceq.arrays import TINY, Array
-from pceq.deferred import log_ndtr, logsumexp, ndtr, ndtri, ndtri_exp
+from pceq.deferred import ndtr, ndtri
 from pceq.errors import InputError
 from pceq.quality.rejects import Limits
 from pceq.study.requirements import KPC, Goal
@@ -17,9 +16,6 @@ from pceq.surrogate.statistics import Statistics
 _LEAST_STD = 1e-60
 #: The reliability index of a yield that is 1 to double precision.
 MAX_INDEX = 8.0
-#: A rough index is held within this, and its rate's log below the second, so that both stay finite.
-_MOST_ROUGH_INDEX = 1e4
-_MOST_LOG_RATE = -1e-9
 #: The items to blame are the fewest, up to so many, that hold this share of the total.
 _MOST_BLAMED = 5
 _BLAMED_SHARE = 0.8
@@ -29,7 +25,7 @@ _LEAST_RUN_GROWTH = 1.5
 Level = float | Mapping[str, float] | None
 
 
-class Measure(ABC):
+class Measure:
     """k values, of which more is better. `goal` is the level that all must reach, if there is one.
 
     Where KPCs have different goals, `goal` is the strictest, and the others' values are scaled to it.
@@ -50,9 +46,9 @@ class Measure(ABC):
     #: What is added to each index to compare it with the strictest goal.
     offset = np.zeros(1)
 
-    @abstractmethod
     def values(self, mean: Array, std: Array) -> Array:
-        """(..., m) moments to (..., k)."""
+        """(..., m) moments to (..., k), if it is a function of those."""
+        raise NotImplementedError
 
     def partials(self, mean: Array, std: Array) -> tuple[Array, Array]:
         """(k,) twice: each value's derivatives by its column's mean and σ."""
@@ -104,7 +100,7 @@ class Capability(Measure):
                 rows += [(column, level, sign * end, sign, 0, 0.0) for end, sign in sides if np.isfinite(end)]
         columns, levels, self._limit, self._sign, self._centred, self._target = np.array(rows).T
         self.columns = columns.astype(int)
-        self._scale = levels.max() / levels
+        self.scale = levels.max() / levels
         self.label = "Cpm" if self._centred.any() else "Cpk"
         self.key = self.label.lower()
         self.goal = None if goal is None else float(levels.max())
@@ -114,18 +110,18 @@ class Capability(Measure):
         std = std[..., self.columns]
         bias = self._centred * (mean - self._target)
         spread = np.maximum(np.hypot(std, bias), _LEAST_STD)
-        return self._scale * (self._limit - self._sign * mean) / (3 * spread), spread, bias
+        return self.scale * (self._limit - self._sign * mean) / (3 * spread), spread, bias
 
     def values(self, mean: Array, std: Array) -> Array:
         return self._parts(mean, std)[0]
 
     def partials(self, mean: Array, std: Array) -> tuple[Array, Array]:
         value, spread, bias = self._parts(mean, std)
-        by_mean = -self._scale * self._sign / (3 * spread) - value * bias / spread**2
+        by_mean = -self.scale * self._sign / (3 * spread) - value * bias / spread**2
         return by_mean, -value * std[self.columns] / spread**2
 
     def shown(self, value: float, number: int | None = None) -> float:
-        return value if number is None else value / self._scale[number]
+        return value if number is None else value / self.scale[number]
 
 
 class Spread(Measure):
@@ -182,21 +178,9 @@ class Yield(Measure):
         }
         self.columns = np.array(list(table))
         levels = np.array(list(table.values()))
-        self._low, self._high = np.array([kpcs[column].limits for column in self.columns]).T
         self.goal = None if goal is None else float(levels.max())
         self.offset = np.zeros(1) if self.joint else levels.max() - levels
         self.label = "joint yield" if self.joint else "yield"
-
-    def values(self, mean: Array, std: Array) -> Array:
-        """As if the KPCs were normal and independent: good only for ranking a population."""
-        mean = mean[..., self.columns]
-        std = np.maximum(std[..., self.columns], _LEAST_STD)
-        sides = np.array([mean - self._low, self._high - mean]) / std
-        sides = np.clip(sides, -_MOST_ROUGH_INDEX, _MOST_ROUGH_INDEX)
-        axes = (0, -1) if self.joint else 0
-        rate = np.minimum(logsumexp(log_ndtr(-sides), axis=axes), _MOST_LOG_RATE)
-        index = np.minimum(-ndtri_exp(rate), sides.min(axis=axes))
-        return (index[..., None] if self.joint else index) + self.offset
 
     def _index(self, rates: Array) -> Array:
         return np.clip(-ndtri(rates), -MAX_INDEX, MAX_INDEX) + self.offset

@@ -1,7 +1,7 @@
 """The surrogate: every response as a cheap function of the variables, in physical units."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -9,7 +9,8 @@ import numpy as np
 
 from pceq.arrays import TINY, Array
 from pceq.chaos.expansion import Expansion
-from pceq.chaos.polynomial import Polynomial
+from pceq.chaos.polynomial import Basis, Polynomial
+from pceq.chaos.terms import total_degree
 from pceq.study.inputs import Inputs
 from pceq.surrogate.evaluation.corridor import GreatestExcess
 from pceq.surrogate.evaluation.quantities import Quantities
@@ -66,6 +67,14 @@ class Surrogate:
         return cls(
             Expansion(inputs.names, names, inputs.columns, inputs.mean, inputs.std, polynomial), quantities
         )
+
+    @classmethod
+    def of_part(cls, part: Part, inputs: Inputs, quantities: Quantities, values: Array) -> "Surrogate":
+        """One whose part gives every quantity. Its expansion only has the mean and spread of their `values`."""
+        terms = total_degree(len(inputs), 1)[:2]
+        sizes = np.array([np.median(values, axis=0), np.abs(values - np.median(values, axis=0)).mean(axis=0)])
+        outline = cls.of(Polynomial(Basis.of(terms, inputs.marginals), sizes), inputs, quantities)
+        return replace(outline, parts=(part,))
 
     def _standardised(self, x: Array) -> Array:
         return (x - self.expansion.centre) / self.expansion.scale

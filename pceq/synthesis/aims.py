@@ -33,6 +33,8 @@ class Aim(ABC):
     constraints: Sequence[Constraint] = ()
     #: Whether any level near its own will do, so that a short step needs no second look.
     rough = False
+    #: Whether the study's objectives count in its cost.
+    weighted = True
 
     @abstractmethod
     def program(self, subproblem: Subproblem) -> Program: ...
@@ -49,10 +51,10 @@ class Aim(ABC):
         return self.program(subproblem).merit(design)
 
     def size(self, subproblem: Subproblem) -> float:
-        """What a change in the objective is measured against: its change over a unit of every variable."""
+        """What a change in the objective is measured against: its change over every natural step."""
         anchor = subproblem.anchor
         gradients = [subproblem.objective(anchor)[1], subproblem.space.cost_gradient(anchor)]
-        return float(np.abs(gradients).max(axis=0).sum())
+        return float(np.abs(gradients).max(axis=0) @ subproblem.units)
 
     def reads_rates(self, problem: DesignProblem) -> bool:
         """Whether its programs depend on a reject rate."""
@@ -91,7 +93,7 @@ class Best(Aim):
             least, weights = soft_minimum(values, _SHARPNESS)
             return -least, -pullback(weights[None])[0]
 
-        return Program(shortfall, subproblem.program([]).slack)
+        return Program(shortfall, subproblem.program([]).slack, units=subproblem.units)
 
     def merit(self, subproblem: Subproblem, design: Array) -> Merit:
         violation = super().merit(subproblem, design).violation

@@ -1,97 +1,120 @@
-"""Where a local solve should begin: in the best basin of the whole range."""
+"""Where a search begins: in the best basin of the whole range, which NSGA-II looks for."""
 
 from typing import TYPE_CHECKING
 
 from pceq.arrays import Array
 from pceq.errors import ModelError
 from pceq.synthesis.aims import Aim
-from pceq.synthesis.managers.trust_region import FIRST_REACH
+from pceq.synthesis.descent import ALL_BUT_KEPT, descend, is_better
 from pceq.synthesis.solvers.sequential import Solution
+from pceq.synthesis.solvers.textbook import rough_merits, solve_roughly
 from pceq.synthesis.variables.space import Box
 
 if TYPE_CHECKING:
     from pceq.synthesis.loop import Search
 
-#: Beyond this many variables a population of 60 searches nothing, and the gradient solves are left to it.
-_MOST_EVOLVED = 80
-#: How many of NSGA-II's basins are polished, and how many of those are run. The runner-up is run too, since
-#: a surrogate that is wrong about it would never look there again.
+#: How many of NSGA-II's basins are polished.
 _POLISHED = 3
-_SCOUTED = 2
-_MOST_ROUNDS = 4
-#: A constraint that is broken by this share of its level will be kept once the level has been calibrated.
-_ALL_BUT_KEPT = 0.02
+#: How many basins that promise more than the best so far are tried on the model.
+_MOST_TRIED = 3
 #: A gain, as a share of the cost, that is beyond the scatter of two solves in one basin.
 _OTHER_BASIN = 0.02
-#: With more random variables than this, a second solve on the model itself takes a minute.
+#: With more random variables than this, each further solve on the model itself takes a minute.
 _MOST_SAMPLED = 8
+#: Designs whose nominals differ by less than this share of their ranges are in one basin.
+_SAME_BASIN = 0.05
 
 
-def best_basin(search: "Search", aim: Aim) -> Array:
-    """NSGA-II finds the basins. Each is polished and tried on the model, until the best stays the best."""
+def first_design(search: "Search", aim: Aim) -> Array:
+    if search.manager.is_local:
+        return _best_on_model(search, aim)
     space = search.space
-    manager = search.manager
     problem = search.problem
     may_have_basins = space.moves or (space.discrete and (problem.scrap.any() or problem.weights.any()))
-    if not may_have_basins or len(space) > _MOST_EVOLVED:
+    if not (may_have_basins and search.can_evolve):
         return space.today
-    if manager.is_local:
-        manager.widen()
-    ranked = _polished(search, aim, search.archive().basins(aim.constraints, _POLISHED))
-    scouted: list[Array] = []
-    for _ in range(_MOST_ROUNDS - 1):
-        best = ranked[0]
-        new = [design for design in ranked if _is_apart(search, design, scouted)][:_SCOUTED] or [best]
-        scouted += new
-        if not (manager.is_local and manager.scout(new)):
-            break
-        ranked = _polished(search, aim, [*search.archive().basins(aim.constraints, _POLISHED), best])
-        if space.distance(ranked[0], best) < FIRST_REACH:
-            break
-    return ranked[0]
+    starts = [space.today, *search.archive().basins(aim.constraints, _POLISHED)]
+    return best_solution(search, aim, starts, space.box).design
 
 
-def restart_elsewhere(search: "Search", aim: Aim, solution: Solution, box: Box) -> Array | None:
-    """A better design in another basin of the tolerances, as where either of two stops may hold a limit.
-
-    The solve starts from the design's mirror image: loose where it was tightened, and tight where it was not.
-    """
+def _best_on_model(search: "Search", aim: Aim) -> Array:
+    """The optimum that today's design leads to, unless a basin that NSGA-II finds proves better."""
     space = search.space
-    surrogate = search.manager.surrogate
-    if surrogate.is_polynomial or (surrogate.runs_model and len(space.inputs) > _MOST_SAMPLED):
-        return None
-    design = solution.design
-    mirrored = space.with_tolerances(design, 2 * space.today - design)
-    try:
-        other = aim.solve(search.problem, mirrored, search.manager.bounds(design, box))
-    except ModelError:
-        return None
-    here = aim.merit(solution.subproblem, design)
-    there = aim.merit(other.subproblem, other.design)
-    is_cheaper = here.objective - there.objective > _OTHER_BASIN * aim.size(solution.subproblem)
-    return other.design if is_cheaper and there.violation <= _ALL_BUT_KEPT else None
+    manager = search.manager
+    best = descend(search, aim, space.today)
+    archive = search.archive() if search.can_evolve else None
+    tried = [space.today] if best is None else [best]
+    for _ in range(_MOST_TRIED):
+        whole = search.problem.on(manager.whole_range)
+        starts = (
+            archive.on(whole).basins(aim.constraints, _POLISHED) if archive else list(manager.failures.ran)
+        )
+        starts = [start for start in starts if _is_apart(search, start, tried)][:_POLISHED]
+        if best is not None:
+            starts = [
+                solve_roughly(aim, whole, start, manager.failures.bounds(start, space.box)).design
+                for start in starts
+            ]
+            starts = [start for start in starts if _is_apart(search, start, tried)]
+        if not starts:
+            break
+        merits = [merit.allowing(ALL_BUT_KEPT) for merit in rough_merits(aim, whole, [*tried[:1], *starts])][
+            1:
+        ]
+        start = starts[merits.index(min(merits))]
+        if best is not None and not is_better(search, aim, start, best, whole):
+            break
+        found = descend(search, aim, start, to_beat=best)
+        tried.append(start)
+        if found is not None and (best is None or is_better(search, aim, found, best)):
+            best = found
+            tried.insert(0, best)
+    return manager.failures.ran[-1] if best is None else best
 
 
 def _is_apart(search: "Search", design: Array, others: list[Array]) -> bool:
-    return all(search.space.distance(design, other) > FIRST_REACH for other in others)
+    space = search.space
+    return all(space.distance(space.to_unit(design), space.to_unit(other)) > _SAME_BASIN for other in others)
 
 
-def _polished(search: "Search", aim: Aim, starts: list[Array]) -> list[Array]:
-    """The distinct optima from these starts, the best first."""
+def has_tolerance_basins(search: "Search") -> bool:
+    """Whether the tolerances can have several optima, as they do where either of two stops may hold a limit."""
+    surrogate = search.manager.surrogate
+    too_slow = surrogate.runs_model and len(search.space.inputs) > _MOST_SAMPLED
+    return search.can_evolve and search.space.tolerances > 1 and not (surrogate.is_polynomial or too_slow)
+
+
+def better_basin(search: "Search", aim: Aim, solution: Solution, box: Box) -> Array | None:
+    """A clearly better design among the basins of the tolerances that NSGA-II finds; None if there is none."""
+    if not has_tolerance_basins(search):
+        return None
+    design = solution.design
+    bounds = search.manager.bounds(design, box)
+    starts = search.archive(within=bounds).other_allocations(aim.constraints, design)
+    try:
+        other = best_solution(search, aim, starts, bounds)
+    except ModelError:
+        return None
+    return other.design if beats(aim, other, solution) else None
+
+
+def beats(aim: Aim, solution: Solution, other: Solution) -> bool:
+    """Whether a solution keeps the constraints, and is cheaper than another by more than their scatter."""
+    new = aim.merit(solution.subproblem, solution.design)
+    old = aim.merit(other.subproblem, other.design)
+    is_cheaper = old.objective - new.objective > _OTHER_BASIN * aim.size(other.subproblem)
+    return new.violation <= ALL_BUT_KEPT and (is_cheaper or old.violation > ALL_BUT_KEPT)
+
+
+def best_solution(search: "Search", aim: Aim, starts: list[Array], box: Box) -> Solution:
+    """The best of the solutions from these starts. The model may fail at some of them."""
     found = []
     failure = None
     for start in starts:
         try:
-            solution = aim.solve(
-                search.problem, start, search.manager.failures.bounds(start, search.space.box)
-            )
+            found.append(aim.solve(search.problem, start, search.manager.failures.bounds(start, box)))
         except ModelError as error:
             failure = error
-            continue
-        found.append(
-            (aim.merit(solution.subproblem, solution.design).allowing(_ALL_BUT_KEPT), solution.design)
-        )
     if failure and not found:
         raise failure
-    ranked = [design for _, design in sorted(found, key=lambda each: each[0])]
-    return [design for number, design in enumerate(ranked) if _is_apart(search, design, ranked[:number])]
+    return min(found, key=lambda each: aim.merit(each.subproblem, each.design).allowing(ALL_BUT_KEPT))

@@ -13,15 +13,16 @@ from pceq.study.parameter import Parameter
 from pceq.surrogate.estimate import Estimate
 from pceq.surrogate.evaluation.job import FailedRun, Job
 from pceq.synthesis.aims import Aim, Cheapest
-from pceq.synthesis.basins import best_basin, restart_elsewhere
+from pceq.synthesis.basins import better_basin, first_design
+from pceq.synthesis.descent import descend
 from pceq.synthesis.design import Design
 from pceq.synthesis.levels import calibrated
 from pceq.synthesis.managers.base import Check, Needs
 from pceq.synthesis.managers.choice import choose_manager
-from pceq.synthesis.managers.initial_design import NEAR
 from pceq.synthesis.problem.problem import Constraint, DesignProblem
-from pceq.synthesis.solvers.archive import Archive, Evolution
+from pceq.synthesis.solvers.archive import Archive, Evolution, GlobalSearch, Scoring
 from pceq.synthesis.solvers.sequential import Solution
+from pceq.synthesis.solvers.textbook import solve_roughly
 from pceq.synthesis.variables.space import Box, Space
 
 #: These only end loops that would not end by themselves. A search takes a few rounds, and a few of each
@@ -33,10 +34,19 @@ _MOST_CALIBRATIONS = 8
 _MOST_RESTARTS = 2
 #: A front is solved on the first surrogate, on the one that its checks gave, and once more if that changed.
 _MOST_FRONT_ROUNDS = 3
-#: A move that gains less than this share of the cost is not worth another batch of runs, if the design that
-#: it began from broke no constraint by more than this share of its level.
-_LEVEL_FLOOR = 1e-3
+#: Beyond this many variables a population of 60 searches nothing, and the gradient solves are left to it.
+_MOST_EVOLVED = 80
+#: A design looks this many times as far as its surrogate holds, and twice as far after each move onwards.
+_FIRST_WIDENING = 4.0
+#: A move needs new checks, so it must gain this share of the cost; or this share, for the rest of a front.
+_LEAST_GAIN = 1e-3
+_LEAST_POOLED_GAIN = 1e-2
+#: Or it must mend a constraint by this share of its level, and by this many times that share of what is left.
 _NEARLY_FEASIBLE = 0.01
+_STUCK = 10
+#: A front's design is first solved for within this share of the range, and its descent stops at this gain.
+_FRONT_RADIUS = 0.25
+_POOLED_SETTLED = 0.03
 #: Designs that differ by less than this in every variable are the same.
 _SAME_DESIGN = 1e-7
 
@@ -60,10 +70,12 @@ class Search:
         self.space = space
         self.measures = measures
         self.manager = choose_manager(job, space, method)
-        self._problem = DesignProblem(space, self.manager.surrogate, measures, job.seed, include_loss)
+        self._problem = DesignProblem(space, self.manager.interpolant, measures, job.seed, include_loss)
         self._evolution = evolution or Evolution()
         yield_goal = any(each.goal is not None and not each.of_moments for each in measures)
         self._needs = Needs(yield_goal, moments=bool(self._problem.needed.any()))
+        #: What the last global search did, if there has been one.
+        self.global_search: GlobalSearch | None = None
         self._given_up: list[ModelError] = []
 
     @property
@@ -71,24 +83,36 @@ class Search:
         """The design problem on the surrogate as it now is."""
         return self._problem.on(self.manager.surrogate)
 
-    def archive(self, *, trading: bool = False) -> Archive:
-        """Run NSGA-II on the surrogate as it now is."""
-        failing = self.manager.failures.likely_to_fail
-        return Archive(self.problem, self.measures[0], self._evolution, trading, failing)
+    @property
+    def can_evolve(self) -> bool:
+        return len(self.space) <= _MOST_EVOLVED or self._evolution.algorithm is not None
+
+    def scoring(self, *, trading: bool = False, near_goal: bool = True, local: bool = False) -> Scoring:
+        """How a population is ranked, on the surrogate of the whole range or else on the `local` one."""
+        problem = self.problem if local else self.problem.on(self.manager.whole_range)
+        return Scoring(problem, self.measures[0], trading, self.manager.failures.likely_to_fail, near_goal)
+
+    def archive(self, *, trading: bool = False, near_goal: bool = True, within: Box | None = None) -> Archive:
+        """Run the global search, over the whole range or `within` a box about the current design."""
+        scoring = self.scoring(trading=trading, near_goal=near_goal, local=within is not None)
+        archive = Archive(scoring, self._evolution, within or self.space.box)
+        self.global_search = archive.search
+        return archive
 
     def best(self, aim: Aim, start: Array | None = None, *, full: bool = True) -> tuple[Design, Solution]:
         """The best design for one aim, checked on the model. With no `start`, the search is global."""
-        start = best_basin(self, aim) if start is None else start
+        start = first_design(self, aim) if start is None else start
+        self.manager.move_to(start)
         box = self.space.box
         restarts = _MOST_RESTARTS if full else 0
         for _ in range(_MOST_ROUNDS):
             try:
-                solution = self._solve(aim, start, box) if full else self._solve_nearby(aim, start, box)
+                solution = self._solve(aim, start, box, full)
                 start = solution.design
                 check = self.manager.verify(start, self._needs, full=full)
                 if check.refitted:
                     continue
-                elsewhere = restart_elsewhere(self, aim, solution, box) if restarts else None
+                elsewhere = better_basin(self, aim, solution, box) if restarts else None
                 if elsewhere is not None:
                     start = elsewhere
                     restarts -= 1
@@ -99,30 +123,35 @@ class Search:
                 return self._verified(start, check, full), solution
             except ModelError as error:
                 start, box = self.manager.retreat(error, start, box)
+                self.manager.move_to(start)
                 self._given_up.append(error)
-        solution = self._solve_nearby(aim, start, box)
+        solution = self._solve(aim, start, box, full=False)
         return self.given(self.space.parameters(solution.design), full=False), solution
 
-    def _solve(self, aim: Aim, start: Array, box: Box) -> Solution:
-        """Solve; and while the design stops where the surrogate is not known to hold, move that there."""
-        for _ in range(_MOST_MOVES):
-            self.manager.move_to(start)
-            solution = aim.solve(self.problem, start, self.manager.bounds(start, box))
-            if self.manager.holds_at(solution.design):
+    def _solve(self, aim: Aim, start: Array, box: Box, full: bool) -> Solution:
+        """Solve where the surrogate holds; and while a wider region promises more, move the surrogate there."""
+        manager = self.manager
+        solution = aim.solve(self.problem, start, manager.bounds(start, box))
+        widening = _FIRST_WIDENING
+        last_move = np.zeros(len(self.space))
+        for _ in range(_MOST_MOVES if manager.is_local else 0):
+            subproblem = solution.subproblem
+            further = aim.step(subproblem, solution.design, manager.bounds(solution.design, box, widening))
+            here = aim.merit(subproblem, solution.design)
+            there = aim.merit(subproblem, further)
+            least_gain = (_LEAST_GAIN if full else _LEAST_POOLED_GAIN) * aim.size(subproblem)
+            gains = there.violation <= _NEARLY_FEASIBLE and here.objective - there.objective > least_gain
+            mends = here.violation - there.violation > _NEARLY_FEASIBLE * max(1, _STUCK * there.violation)
+            if not ((gains or mends) and manager.can_probe):
                 break
-            before = aim.merit(solution.subproblem, start)
-            after = aim.merit(solution.subproblem, solution.design)
-            is_level = abs(before.objective - after.objective) <= _LEVEL_FLOOR * aim.size(solution.subproblem)
-            if is_level and before.violation <= _NEARLY_FEASIBLE:
-                self.manager.stay_at(solution.design)
+            move = (further - solution.design) * self.space.nominal
+            widening = widening / 2 if move @ last_move < 0 else 2 * widening
+            last_move = move
+            if not manager.probe(further):
                 break
-            start = solution.design
+            manager.move_to(further)
+            solution = aim.solve(self.problem, further, manager.bounds(further, box))
         return solution
-
-    def _solve_nearby(self, aim: Aim, start: Array, box: Box) -> Solution:
-        """Solve again for a design that need not be the very best, with no runs to steer by."""
-        reach = np.where(self.space.nominal & self.manager.is_local, 2 * NEAR, np.inf)
-        return aim.solve(self.problem, start, self.manager.failures.bounds(start, box).around(start, reach))
 
     def _calibrated(self, aim: Aim, solution: Solution, box: Box, check: Check) -> Design:
         """The cheapest design about a solution whose goal holds at every conservative bound."""
@@ -140,7 +169,11 @@ class Search:
             if levels.met and levels.within_tolerance:
                 break
             before = design
-            design = Cheapest(levels.constraints).step(subproblem, design, self.manager.bounds(design, box))
+            design = Cheapest(levels.constraints).step(
+                subproblem,
+                design,
+                self.manager.bounds(design, box, _FIRST_WIDENING if not levels.met and attempt > 1 else 1),
+            )
             if np.allclose(before, design, rtol=0, atol=_SAME_DESIGN):
                 break
             check = self.manager.carried_to(design, check)
@@ -148,13 +181,8 @@ class Search:
 
     def front(self, plan: Plan) -> list[Design]:
         """A design for each aim, with pooled validation. Those near which the model fails are left out."""
-        if self.manager.refits_each_design:
-            self.manager.widen()
-            found = []
-            for aim, start in plan:
-                self.manager.return_to_whole_range()
-                found += self._alone(aim, start)
-            return found
+        if self.manager.is_local:
+            return [design for aim, start in plan for design in self._alone(aim, start)]
         try:
             return self._together(plan)
         except ModelError:
@@ -179,8 +207,14 @@ class Search:
     def _alone(self, aim: Aim, start: Array | None) -> list[Design]:
         start = self.space.today if start is None else start
         try:
-            rough = aim.solve(self.problem, start, self.manager.failures.bounds(start, self.space.box))
-            return [self.best(aim, rough.design, full=False)[0]]
+            if self.manager.is_local:
+                steering = self.problem.on(self.manager.interpolant)
+                region = self.manager.failures.bounds(start, self.space.around_in_range(start, _FRONT_RADIUS))
+                found = descend(
+                    self, aim, solve_roughly(aim, steering, start, region).design, settled=_POOLED_SETTLED
+                )
+                start = start if found is None else found
+            return [self.best(aim, start, full=False)[0]]
         except ModelError as error:
             self._given_up.append(error)
             return []

@@ -9,6 +9,7 @@ from pceq.synthesis.aims import Aim, Best, Cheapest, TradeOff
 from pceq.synthesis.loop import Plan, Search
 from pceq.synthesis.problem.problem import MOST_VALUE, Constraint
 from pceq.synthesis.solvers.archive import useful_span
+from pceq.synthesis.solvers.textbook import solve_roughly
 
 #: A yield front spans these reliability indices at most: from 50% to one reject in a billion.
 _LEAST_INDEX = 0.0
@@ -44,7 +45,11 @@ def _levels(search: Search, starts: Sequence[Array], count: int) -> Array:
     measure = search.measures[0]
     ends = []
     for aim, start in zip((Cheapest(weighted=False), Best(measure)), starts, strict=True):
-        solution = aim.solve(search.problem, start, search.space.box)
+        if search.manager.is_local:
+            bounds = search.manager.failures.bounds(start, search.space.box)
+            solution = solve_roughly(aim, search.problem.on(search.manager.whole_range), start, bounds)
+        else:
+            solution = aim.solve(search.problem, start, search.space.box)
         value = solution.subproblem.values(measure, solution.design)[0].min()
         ends.append(float(np.clip(value, -MOST_VALUE, MOST_VALUE)))
     low, high = sorted(ends)
@@ -61,8 +66,8 @@ def _trade_off(search: Search, start: Array) -> Aim:
     """The cheapest design that is as good as this one in its quality and in every objective."""
     problem = search.problem
     measure = search.measures[0]
-    statistics = problem.near(start).statistics
-    bounds = np.tile([-np.inf, np.inf], (len(statistics.mean), 1))
-    bounds[problem.objectives, (problem.signs > 0).astype(int)] = statistics.mean[problem.objectives]
-    level = min(float(measure.of(statistics).min()), useful_span(measure)[1])
+    figures = problem.on(search.manager.whole_range).rough_figures(start[None])
+    bounds = np.tile([-np.inf, np.inf], (figures.mean.shape[1], 1))
+    bounds[problem.objectives, (problem.signs > 0).astype(int)] = figures.mean[0, problem.objectives]
+    level = min(float(problem.rough_values(measure, figures).min()), useful_span(measure)[1])
     return TradeOff(problem.on_means(bounds), [Constraint(measure, level)])

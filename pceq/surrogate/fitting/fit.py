@@ -74,6 +74,8 @@ class Fit:
         self.for_search = for_search
         #: The inputs that the next regression is centred on and scaled by.
         self.frame = job.inputs
+        #: A regression takes no run from further than this many of the frame's σ, in root mean square.
+        self.farthest_run = np.inf
         self.grid: RunGrid | None = None
         self.checks = Checks(len(job.inputs), len(job.quantities.expanded), thresholds, slack)
         self.planner = Planner(self.checks, len(job.inputs), job.seed)
@@ -110,6 +112,17 @@ class Fit:
         """Whether any check has been run since the surrogate was last changed."""
         return self._seen < len(self.checks)
 
+    def runs(self) -> tuple[Array, Array]:
+        """The physical points of all its runs, and their quantities: first the nodes, then the checks."""
+        nodes, values = self.job.log()
+        inputs = self.job.inputs
+        x = np.concatenate([inputs.mean + inputs.std * nodes, self.checks.points.x[: len(self.checks)]])
+        return x, np.concatenate([values, self.checks.values])
+
+    def runs_in_frame(self) -> int:
+        scores = (self.runs()[0] - self.frame.mean) / self.frame.std
+        return int((np.sqrt((scores**2).mean(axis=1)) <= self.thresholds.fitted_radius).sum())
+
     def restart(self) -> None:
         """Forget how slowly the error fell, since that was at another design."""
         self.convergence = Convergence(self.thresholds, self.job.spent)
@@ -128,12 +141,7 @@ class Fit:
 
     def regression(self, scale: Array | None = None, *, kriging: bool) -> tuple[Surrogate, Array]:
         """A fit of every run about `frame`, and its held-out predictions: of the nodes, then the checks."""
-        nodes, values = self.job.log()
-        inputs = self.job.inputs
-        x = np.concatenate([inputs.mean + inputs.std * nodes, self.checks.points.x])
-        return self._regressor.fit(
-            self.frame, x, np.concatenate([values, self.checks.values]), scale, kriging
-        )
+        return self._regressor.fit(self.frame, *self.runs(), scale, kriging, self.farthest_run)
 
     def regress(self, scale: Array | None = None) -> Array:
         """Go to the regression stage, and return the held-out predictions of the runs that are no checks."""

@@ -33,7 +33,13 @@ class Regressor:
         self._krigings: dict[int, Kriging] = {}
 
     def fit(
-        self, frame: Inputs, x: Array, values: Array, scale: Array | None, kriging: bool
+        self,
+        frame: Inputs,
+        x: Array,
+        values: Array,
+        scale: Array | None,
+        kriging: bool,
+        farthest: float = np.inf,
     ) -> tuple[Surrogate, Array]:
         """The surrogate about `frame`, and what it predicts for each run without having seen it.
 
@@ -42,7 +48,7 @@ class Regressor:
         """
         points = (x - frame.mean) / frame.std
         radius = np.sqrt((points**2).mean(axis=1))
-        near = self._nearest(radius, len(frame))
+        near = self._nearest(radius, len(frame), farthest)
         # A run that was made twice would vouch for itself, so each is fitted once.
         _, first, twin = np.unique(x[near], axis=0, return_index=True, return_inverse=True)
         rows = near[first]
@@ -70,10 +76,12 @@ class Regressor:
         held_out[near] = left_out[twin.ravel()]
         return surrogate, held_out
 
-    def _nearest(self, radius: Array, variables: int) -> Array:
+    def _nearest(self, radius: Array, variables: int, farthest: float) -> Array:
         """The rows of the runs that are near enough to the frame to be fitted."""
         inside = (radius <= self._thresholds.fitted_radius).sum()
         count = np.clip(inside, _LEAST_RUNS_PER_VARIABLE * (variables + 1), _MOST_RUNS)
+        # A plane and its check need two more runs than there are variables, wherever those are.
+        count = min(count, max((radius <= farthest).sum(), variables + 2))
         return np.sort(np.argsort(radius, kind="stable")[:count])
 
     def _polynomial(self, basis: Basis, points: Array, values: Array) -> tuple[Polynomial, Array]:

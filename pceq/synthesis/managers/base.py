@@ -46,6 +46,9 @@ class Check:
 class Manager(ABC):
     """The defaults are those of a surrogate that holds over the whole range of the designs."""
 
+    #: Whether the surrogate holds only near the design that it was fitted about.
+    is_local = False
+
     def __init__(self, space: Space, thresholds: Thresholds, failures: FailureMap) -> None:
         self.space = space
         self.failures = failures
@@ -55,41 +58,35 @@ class Manager(ABC):
     @abstractmethod
     def surrogate(self) -> Surrogate: ...
 
-    @property
-    def is_local(self) -> bool:
-        """Whether the surrogate holds only near the design that it was fitted about."""
-        return False
+    # Steering a design over a wide range
 
     @property
-    def refits_each_design(self) -> bool:
-        """Whether each design of a front needs a surrogate of its own neighbourhood."""
+    def whole_range(self) -> Surrogate:
+        """What the global search ranks designs on."""
+        return self.surrogate
+
+    @property
+    def interpolant(self) -> Surrogate:
+        """What a descent on the model steers by."""
+        return self.surrogate
+
+    @property
+    def can_probe(self) -> bool:
+        """Whether runs may be spent on steering."""
         return False
+
+    def probe(self, design: Array) -> bool:
+        """Run the model at a design and beside it, for the interpolant, and return whether all of that ran."""
+        return True
 
     # Where a solve may go
-
-    def bounds(self, design: Array, box: Box) -> Box:
-        """The part of a box in which a solve from this design may trust the surrogate."""
-        return self.failures.bounds(design, box)
 
     def move_to(self, design: Array) -> None:  # noqa: B027
         """Make the surrogate hold about a design, before a solve from there."""
 
-    def holds_at(self, design: Array) -> bool:
-        """Whether a solve ended at this design because of the problem, and not because of its bounds."""
-        return True
-
-    def stay_at(self, design: Array) -> None:  # noqa: B027
-        """Take the surrogate to hold at this design, since moving further would gain nothing."""
-
-    def widen(self) -> None:  # noqa: B027
-        """Go back to a surrogate of the whole range."""
-
-    def return_to_whole_range(self) -> None:  # noqa: B027
-        """Take up again the surrogate that `widen` gave, with no new fit."""
-
-    def scout(self, designs: Sequence[Array]) -> bool:
-        """Run a batch about each design, and return whether the surrogate of the whole range has changed."""
-        return False
+    def bounds(self, design: Array, box: Box, times: float = 1.0) -> Box:
+        """The part of a box in which a solve may trust the surrogate; or a region so many times as wide."""
+        return self.failures.bounds(design, box)
 
     def retreat(self, error: ModelError, design: Array, box: Box) -> tuple[Array, Box]:
         """After the model has failed: a safer design, and bounds that keep the search from going back."""

@@ -25,12 +25,8 @@ def choose_manager(job: Job, space: Space, method: Method | None) -> Manager:
     failures = FailureMap(space)
     # A trust region refits by regression, so it needs few enough variables for that.
     is_local = space.moves and len(space.inputs) <= settings.thresholds.regression_variables
-    rng = job.rng("survey")
     if is_local and isinstance(method, Adaptive):
-        fit = explored_fit(job, failures, settings, rng)
+        fit = explored_fit(job, failures, settings)
     else:
         fit = expanded_fit(job, failures, method, settings)
-    spent_before = job.spent - fit.job.spent
-    if is_local:
-        return TrustRegion(fit, failures, settings, spent_before, rng)
-    return Global(fit, failures, settings, spent_before)
+    return (TrustRegion if is_local else Global)(fit, failures, settings, job.spent - fit.job.spent)

@@ -1,5 +1,7 @@
 """Where in the design space the model has run and where it has failed, and how a search keeps clear."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from pceq.arrays import Array
@@ -29,7 +31,9 @@ class FailureMap:
         #: Why the first surrogate covers less than the widest designs, if it does.
         self.narrowed_by: ModelError | None = None
 
-    def add(self, designs: Array, ran: Array) -> None:
+    def add(self, designs: Array, ran: Array, failures: Sequence[FailedRun]) -> None:
+        if failures and not ran.all():
+            self.first_failure = failures[0]
         self.ran = np.vstack([self.ran, designs[ran]])
         self.failed = np.vstack([self.failed, designs[~ran]])
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from pceq.analysis.methods.adaptive import Adaptive
 from pceq.analysis.methods.base import Method
-from pceq.arrays import Array
 from pceq.chaos.sampling import latin, scores
 from pceq.errors import InputError, ModelError
 from pceq.study.inputs import Inputs
@@ -16,21 +15,21 @@ from pceq.surrogate.fitting.budget import least_runs
 from pceq.surrogate.fitting.fit import Fit
 from pceq.surrogate.statistics import SurrogateStatistics
 from pceq.synthesis.managers.failures import FailureMap
-from pceq.synthesis.variables.space import Box, Space
+from pceq.synthesis.variables.space import Space
 
 #: Checks are valid for a nominal this far from theirs, in half-ranges, even if it has no σ.
 NEAR = 0.03
 #: For a constant that follows a tolerance they are valid anywhere, which is this many σ of its cover.
 _FOLLOWING_SLACK = 4
 #: The runs that fill the range are so many, so many more for each moving nominal, and one for each input.
-_FIRST_RUNS = 8
-_RUNS_PER_NOMINAL = 6
-#: A cheap model gets this many times those runs, and this many times the budget.
+_FIRST_RUNS = 6
+_RUNS_PER_NOMINAL = 1
+#: A cheap model gets this many times the budget.
 _CHEAP_FACTOR = 6
-#: If nearly all of them fail, they are made again within this many half-ranges of the stated nominals.
-_ABOUT_TODAY = 0.2
-#: A cheap model stands in for itself if a polynomial misses by this share of its spread over the range.
-_POOR_FIT = 0.02
+#: If fewer of those runs than this work, they are made again within this share of the range of today's
+#: design.
+_LEAST_RAN = 3
+_ABOUT_TODAY = 0.1
 #: An objective or a constraint with no σ is judged against this share of its spread over the range.
 _LEAST_SCALE = 0.05
 #: A KPC's own σ is what its figures are about, so its least scale is only this share of that.
@@ -85,46 +84,29 @@ def expanded_fit(job: Job, failures: FailureMap, method: Method, settings: Adapt
     return _with_least_scale(over_widest_designs(build, failures), failures.space)
 
 
-def explored_fit(job: Job, failures: FailureMap, settings: Adaptive, rng: np.random.Generator) -> Fit:
-    """A regression on runs that fill the range of the nominals, at fairly wide tolerances."""
+def explored_fit(job: Job, failures: FailureMap, settings: Adaptive) -> Fit:
+    """A fit with no surrogate yet, whose runs fill the range of the nominals at fairly wide tolerances."""
     space = failures.space
+    rng = job.rng("survey")
     middle = space.with_tolerances(np.zeros(len(space)), (space.lower + 3 * space.upper) / 4)
     fit = _new_fit(job, space, space.covering(space.inputs_at(middle), 1.0), settings)
     count = _FIRST_RUNS + _RUNS_PER_NOMINAL * space.nominal.sum() + len(space.inputs)
-    count *= _CHEAP_FACTOR if fit.cheap else 1
-    whole_range = Box(space.with_tolerances(space.lower, middle), space.with_tolerances(space.upper, middle))
-    about_today = space.box.around(space.with_tolerances(space.today, middle), _ABOUT_TODAY * space.nominal)
-    for box in (whole_range, about_today):
-        run_within(fit, failures, box, count, rng)
-        # A plane needs one more run than there are inputs, and its check another.
-        if len(failures.ran) >= len(space.inputs) + 2:
-            break
-    else:
-        raise failure_error(fit.job.failures, fit.job.spent)
-    held_out = fit.regress()
-    _, values = fit.job.log()
-    poor = (held_out - values).std(axis=0) > _POOR_FIT * values.std(axis=0)
-    if fit.cheap and poor.any():
-        fit.sample_directly(poor)
-    return _with_least_scale(fit, space)
-
-
-def run_within(
-    fit: Fit, failures: FailureMap, box: Box, count: int, rng: np.random.Generator
-) -> tuple[Array, Array]:
-    """Run assemblies of a Latin hypercube of designs. Return the points that ran, and their quantities."""
-    space = failures.space
-    # At least half of the runs that are left are kept for verifying.
-    count = min(count, max(fit.left // 2, 1))
-    designs = box.lower + (box.upper - box.lower) * latin(count, len(space), rng)
-    mean, std = space.moments(designs)
-    x = mean + std * space.inputs.standardise(scores("latin", count, len(space.inputs), rng))
-    values = fit.explore(x)
-    ran = ~np.isnan(values[:, 0])
-    failures.add(designs, ran)
-    if not ran.all():
-        failures.first_failure = fit.job.failures[0]
-    return x[ran], values[ran]
+    for radius in (1.0, _ABOUT_TODAY):
+        region = space.around_in_range(space.today, radius)
+        low, high = (
+            space.to_unit(space.with_tolerances(end, middle)) for end in (region.lower, region.upper)
+        )
+        # At least half of the runs that are left are kept for the rest of the search.
+        size = min(max(count, settings.batch), max(fit.left // 2, 1))
+        designs = space.from_unit(low + (high - low) * latin(size, len(space), rng))
+        mean, std = space.moments(designs)
+        values = fit.explore(
+            mean + std * space.inputs.standardise(scores("latin", size, len(space.inputs), rng))
+        )
+        failures.add(designs, ~np.isnan(values[:, 0]), fit.job.failures)
+        if len(failures.ran) >= _LEAST_RAN:
+            return fit
+    raise failure_error(fit.job.failures, fit.job.spent)
 
 
 def _new_fit(job: Job, space: Space, cover: Inputs, settings: Adaptive) -> Fit:

@@ -1,7 +1,7 @@
 """The manager for nominals that move: a trust region follows the design (Alexandrov and others, 1998).
 
-No polynomial fits a model over a wide range of nominals to a fraction of σ. So a surrogate of the whole range
-only finds the basins, and each design then gets one of its own neighbourhood.
+No polynomial fits a model over a wide range of nominals to a fraction of σ. So an interpolant of all the runs
+steers the design, and a polynomial of its own neighbourhood then gives its figures.
 """
 
 from collections.abc import Sequence
@@ -9,131 +9,194 @@ from collections.abc import Sequence
 import numpy as np
 
 from pceq.analysis.methods.adaptive import Adaptive
-from pceq.arrays import Array
+from pceq.arrays import TINY, Array
 from pceq.study.inputs import Inputs
+from pceq.surrogate.base import Surrogate
 from pceq.surrogate.estimate import Estimate
+from pceq.surrogate.fitting.direct import Direct
 from pceq.surrogate.fitting.fit import Fit, Stage
+from pceq.surrogate.fitting.interpolation import Interpolant
+from pceq.surrogate.fitting.projection import local_polynomial
 from pceq.surrogate.statistics import SurrogateStatistics
+from pceq.synthesis.managers.base import Check, Needs
 from pceq.synthesis.managers.failures import FailureMap
-from pceq.synthesis.managers.initial_design import run_within
 from pceq.synthesis.managers.whole_range import Global
 from pceq.synthesis.variables.space import Box
 
-#: The region's first reach, in half-ranges of a nominal. It is doubled while the surrogate foresees its runs.
-FIRST_REACH = 0.25
-#: A design this far out in its region may have been stopped by the region, and not by the problem.
-_EDGE = 0.7
-#: A surrogate foresees a batch if it misses by no more than this share of the design's σ, plus this share of
-#: the change over the region. A slope is what steers, so that change counts too.
-_MISS_PER_STD = 0.05
-_MISS_PER_CHANGE = 0.01
-_ROUND_OFF = 1e-9
-#: The points from which a design's σ is found roughly.
-_SCALE_POINTS = 64
-#: The batches that are kept for verifying a design. With no more left, nothing is scouted.
+#: A nominal's resolution is the move that shifts some KPC by its σ, and no more than this share of its
+#: natural step. Runs are valid for a design that is less than a resolution away.
+_MOST_RESOLUTION = 0.03
+#: A solve stays within this share of the distance over which the checks are valid.
+_VALID_SHARE = 0.9
+#: A local regression takes no run from further than this many of its frame's σ, in root mean square.
+_FARTHEST_RUN = 12
+#: With this many runs in its frame for each variable, a regression knows more than the interpolant does.
+_RUNS_FOR_REGRESSION = 4
+#: An input that only varies within its tolerance bends the model this much less than a moving nominal does.
+_FIXED_WEIGHT = 0.1
+#: The interpolant takes the latest so many runs, since its time goes as their cube.
+_MOST_INTERPOLATED = 600
+#: The batches that are kept for verifying a design. With no more left, nothing is probed.
 _RESERVED_BATCHES = 4
-#: A cheap model's batches are this many times as large.
-_CHEAP_FACTOR = 4
+#: An objective or a constraint with no σ is judged against this share of its change over a natural step.
+_LEAST_SCALE = 0.02
+#: A KPC's own σ is what its figures are about, so its least scale is only this share of that.
+_KPC_SHARE = 0.01
 
 
 class TrustRegion(Global):
-    def __init__(
-        self, fit: Fit, failures: FailureMap, settings: Adaptive, spent_before: int, rng: np.random.Generator
-    ) -> None:
+    is_local = True
+
+    def __init__(self, fit: Fit, failures: FailureMap, settings: Adaptive, spent_before: int) -> None:
         super().__init__(fit, failures, settings, spent_before)
-        self._rng = rng
-        #: The design about which the surrogate is known to steer well, and how far from it.
-        self._centre: Array | None = None
-        self._reach = FIRST_REACH
-        #: The latest surrogate of the whole range.
-        self._whole = fit.surrogate
+        fit.farthest_run = _FARTHEST_RUN
+        self._probes = 0
+        self._interpolated: tuple[int, Surrogate] | None = None
+        #: The design that the polynomial is about, and each input's resolution there.
+        self._centre = self.space.today
+        self._resolution = self._input_resolution(self._centre)
+        fit.adopt(
+            local_polynomial(self.interpolant, self.space.covering(self.space.inputs_at(self._centre)), 0)
+        )
 
     @property
-    def is_local(self) -> bool:
-        # A model that stands in for itself in every quantity holds everywhere.
-        return not (self._fit.stage is Stage.DIRECT and self.surrogate.replaced.all())
+    def interpolant(self) -> Surrogate:
+        """Through every run so far."""
+        x, values = self._fit.runs()
+        if self._interpolated is None or self._interpolated[0] != len(x):
+            rows = slice(-_MOST_INTERPOLATED, None)
+            self._interpolated = len(x), self._interpolate(x[rows], values[rows])
+        return self._interpolated[1]
 
     @property
-    def refits_each_design(self) -> bool:
-        return self._fit.stage is not Stage.DIRECT
+    def whole_range(self) -> Surrogate:
+        if not self._fit.cheap:
+            return self.interpolant
+        # A cheap model shows its own basins better than any surrogate of it.
+        job = self._fit.job
+        model = Direct(job, job.inputs, np.arange(len(job.quantities.expanded)))
+        return Surrogate(self.interpolant.expansion, job.quantities, (model,))
 
-    def bounds(self, design: Array, box: Box) -> Box:
-        box = super().bounds(design, box)
-        if not self.is_local:
-            return box
-        reach = np.where(self.space.nominal, self._reach, np.inf)
-        # The next stock size may be further away than any region reaches.
-        reach[list(self.space.stock)] = np.inf
-        return box.around(design if self._centre is None else self._centre, reach)
+    def _interpolate(self, x: Array, values: Array) -> Surrogate:
+        space = self.space
+        job = self._fit.job
+        mean, std = space.moments(np.array([space.with_tolerances(space.lower, space.upper), space.upper]))
+        low = np.minimum(mean.min(axis=0) - 3 * std.max(axis=0), x.min(axis=0))
+        high = np.maximum(mean.max(axis=0) + 3 * std.max(axis=0), x.max(axis=0))
+        weights = np.where(space.travel(1.0) > 0, 1.0, _FIXED_WEIGHT)
+        limits = job.quantities.limits
+        ends = np.array([limits.low, limits.high])[:, job.quantities.columns]
+        _, distinct = np.unique(x, axis=0, return_index=True)
+        part = Interpolant(x[distinct], values[distinct], low, high, weights, ends)
+        return Surrogate.of_part(part, job.inputs, job.quantities, values)
 
-    def holds_at(self, design: Array) -> bool:
-        if not self.is_local:
-            return True
-        return self._centre is not None and self.space.distance(design, self._centre) <= _EDGE * self._reach
+    # Steering
+
+    @property
+    def can_probe(self) -> bool:
+        return self._fit.left >= len(self.space.inputs) + _RESERVED_BATCHES * self._thresholds.batch
+
+    def probe(self, design: Array) -> bool:
+        inputs = self.space.inputs_at(design)
+        # The steps change sides each time, so that between them the probes show the curvature too.
+        self._probes += 1
+        steps = self._steps(design, inputs, side=(-1) ** (self._probes + np.arange(len(inputs))))
+        points = [np.zeros((1, len(inputs))), np.diag(steps)]
+        if self._thresholds.batch > 2 * len(inputs):
+            points.append(np.diag(self._steps(design, inputs, side=-np.sign(steps))))
+        ran = ~np.isnan(self._fit.explore(inputs.mean + np.vstack(points))[:, 0])
+        # A design within a σ of a failure is as useless as one that fails itself.
+        self.failures.add(design[None], ran.all(keepdims=True), self._fit.job.failures)
+        return bool(ran.all())
+
+    def _steps(self, design: Array, inputs: Inputs, side: Array) -> Array:
+        """(d,): a resolution to the given side of each mean, or to the other if that would leave the range."""
+        space = self.space
+        resolution = self._input_resolution(design)
+        ends, _ = space.moments(
+            np.array([space.with_tolerances(end, design) for end in (space.lower, space.upper)])
+        )
+        stepped = inputs.mean + side * resolution
+        moves = space.travel(1.0) > 0
+        side = np.where(moves & ((stepped < ends.min(axis=0)) | (stepped > ends.max(axis=0))), -side, side)
+        # A variable that only varies takes a value of its own distribution, which may be skewed or discrete.
+        own = [
+            marginal.from_normal(np.array([way]))[0]
+            for marginal, way in zip(inputs.marginals, side, strict=True)
+        ]
+        return np.where(moves | (inputs.std == 0), side * resolution, inputs.std * own)
+
+    def _slopes(self, inputs: Inputs) -> Array:
+        """(columns, d): the interpolant's gradients at the means."""
+        columns = np.arange(self._fit.job.quantities.count)
+        return np.nan_to_num(self.interpolant.gradient(np.tile(inputs.mean, (len(columns), 1)), columns))
+
+    def _input_resolution(self, design: Array) -> Array:
+        """(d,): at least each input's σ."""
+        space = self.space
+        inputs = space.inputs_at(design)
+        slopes = np.abs(self._slopes(inputs))[: len(space.study.watched)]
+        std = np.linalg.norm(slopes * inputs.std, axis=1, keepdims=True)
+        by_effect = np.where(std > 0, std / np.maximum(slopes, TINY**0.5), np.inf).min(axis=0)
+        most = space.travel(_MOST_RESOLUTION * space.natural_steps(design)[space.nominal])
+        resolution = np.maximum(np.minimum(by_effect, most), inputs.std)
+        return np.where(resolution > 0, resolution, space.covering(inputs).std)
+
+    # Where a solve may go
 
     def move_to(self, design: Array) -> None:
-        if self.holds_at(design):
-            return
-        self._centre = design
-        if self._run_and_compare(design, self._reach):
-            self._reach = 2 * FIRST_REACH
-        else:
-            self._reach = FIRST_REACH
-            self._refit(self.space.covering(self.space.inputs_at(design), FIRST_REACH))
-
-    def stay_at(self, design: Array) -> None:
-        self._centre = design
-
-    def widen(self) -> None:
-        if self.surrogate is not self._whole:
-            self._refit_whole_range()
-        self._centre = None
-        self._reach = FIRST_REACH
-
-    def return_to_whole_range(self) -> None:
-        self._fit.adopt(self._whole)
-        self._fit.restart()
-
-    def scout(self, designs: Sequence[Array]) -> bool:
-        foreseen = [self._run_and_compare(design, FIRST_REACH) for design in designs]
-        if not all(foreseen):
-            self._refit_whole_range()
-        return not all(foreseen)
-
-    def _pooled_estimate(self, inputs: Inputs) -> Estimate:
-        if not self.refits_each_design:
-            return super()._pooled_estimate(inputs)
-        # No check run is valid so far from the design, so the figures are given as unchecked.
-        return Estimate(SurrogateStatistics(self._whole, inputs, self._fit.job.seed), False)
-
-    def _run_and_compare(self, design: Array, reach: float) -> bool:
-        """Run a batch about a design, and return whether the surrogate foresaw it."""
+        fit = self._fit
         space = self.space
-        fit = self._fit
-        if fit.left < _RESERVED_BATCHES * self._thresholds.batch:
-            return True
-        count = max(self._thresholds.batch, len(space.inputs) + 2) * (_CHEAP_FACTOR if fit.cheap else 1)
-        region = space.box.around(design, reach * space.nominal)
-        x, values = run_within(fit, self.failures, region, count, self._rng)
-        if not len(x):
-            return False
-        mean, std = space.moments(design)
-        assemblies = mean + std * np.random.default_rng(0).standard_normal((_SCALE_POINTS, len(mean)))
-        own = self.surrogate.expanded(assemblies, False)
-        scale = np.nan_to_num(own - own[0]).std(axis=0) + fit.least_scale[self.surrogate.quantities.columns]
-        allowed = _MISS_PER_STD * scale + _MISS_PER_CHANGE * values.std(axis=0)
-        missed = np.sqrt(((self.surrogate.expanded(x, False) - values) ** 2).mean(axis=0))
-        return bool((missed <= allowed + _ROUND_OFF * np.abs(values).max(axis=0)).all())
-
-    def _refit_whole_range(self) -> None:
-        self._refit(self._fit.job.inputs)
-        self._whole = self.surrogate
-
-    def _refit(self, frame: Inputs) -> None:
-        fit = self._fit
-        sampled = self.surrogate.replaced if fit.stage is Stage.DIRECT else None
-        fit.frame = frame
-        fit.regress()
+        inputs = space.inputs_at(design)
+        self._centre = design
+        self._resolution = self._input_resolution(design)
+        moves = space.travel(1.0) > 0
+        fit.checks.slack = np.where(moves, self._resolution, fit.checks.slack)
+        change = np.linalg.norm(
+            self._slopes(inputs) * space.travel(space.natural_steps(design)[space.nominal]), axis=1
+        )
+        is_kpc = np.arange(len(change)) < len(space.study.watched)
+        fit.least_scale = (
+            _LEAST_SCALE * change * np.where(is_kpc, _KPC_SHARE * (inputs.std == 0).all() + 1e-6, 1)
+        )
+        self._focus([design])
         fit.restart()
+        sampled = self.surrogate.replaced if fit.stage is Stage.DIRECT else None
+        if fit.runs_in_frame() >= _RUNS_FOR_REGRESSION * (len(inputs) + 1):
+            fit.regress()
+        else:
+            fit.grid = None
+            fit.adopt(local_polynomial(self.interpolant, fit.frame, fit.job.seed))
         if sampled is not None:
             fit.sample_directly(sampled)
+
+    def bounds(self, design: Array, box: Box, times: float = 1.0) -> Box:
+        space = self.space
+        valid = _VALID_SHARE * self._thresholds.pooled_offset * self._resolution
+        reach = np.where(space.nominal, times * space.reach_of(valid), np.inf)
+        if times > 1:
+            # The next stock size may be further away than any region reaches.
+            reach[list(space.stock)] = np.inf
+        return super().bounds(design, box).around(self._centre, reach)
+
+    def verify(self, design: Array, needs: Needs, *, full: bool) -> Check:
+        if not self._fit.checks.close_to(self.space.inputs_at(design)).any():
+            # The checks will be drawn about this design, so later solves stay near it.
+            self._centre = design
+        return super().verify(design, needs, full=full)
+
+    def estimate_given(self, inputs: Inputs, *, full: bool) -> Estimate:
+        cover = self.space.covering(inputs)
+        rough = local_polynomial(self.interpolant, cover, self._fit.job.seed)
+        if not (full or self._fit.cheap):
+            # No check run is valid so far from the design, so the figures are given as unchecked.
+            return Estimate(SurrogateStatistics(rough, inputs, self._fit.job.seed), False)
+        self._fit.checks.slack = np.where(self.space.travel(1.0) > 0, inputs.std, self._fit.checks.slack)
+        self._fit.adopt(rough)
+        return super().estimate_given(inputs, full=True)
+
+    def _frame_reach(self) -> Array | float:
+        return self.space.reach_of(self._resolution)[self.space.nominal]
+
+    def verify_together(self, designs: Sequence[Array]) -> list[Check]:
+        raise NotImplementedError("each design needs a surrogate of its own")

@@ -98,7 +98,7 @@ class Global(Manager):
             estimate = self._pooled_estimate(inputs)
             if estimate.converged or not fit.cheap:
                 return estimate
-        fit.frame = self.space.covering(inputs, NEAR)
+        fit.frame = self.space.covering(inputs, 0.0 if self.is_local else NEAR)
         fit.restart()
         [evidence] = settle(fit, [Request(inputs)])
         return self.estimate(inputs, Check(evidence), full=True)
@@ -112,9 +112,13 @@ class Global(Manager):
         space = self.space
         low = np.min(designs, axis=0)
         high = np.max(designs, axis=0)
-        reach = (high - low)[space.nominal] / 2 + 2 * NEAR
+        reach = (high - low)[space.nominal] / 2 + self._frame_reach()
         middle = space.with_tolerances((low + high) / 2, high)
         self._fit.frame = space.covering(space.inputs_at(middle), reach)
+
+    def _frame_reach(self) -> Array | float:
+        """How far beyond its designs a regression reaches, in half-ranges of each nominal."""
+        return 2 * NEAR
 
     def _request(self, inputs: Inputs, needs: Needs, full: bool) -> Request:
         """An interval on the yield is paid for in tolerance, so it is narrowed while few runs do that."""

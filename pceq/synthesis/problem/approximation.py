@@ -20,7 +20,7 @@ from pceq.synthesis.problem.modes import Modes, failure_modes
 from pceq.synthesis.solvers.program import Pullback
 from pceq.synthesis.variables.space import Space
 
-#: Curvature is differenced on a sample of so many points, over this share of a nominal's half-range.
+#: Curvature is differenced on a sample of so many points, over this share of a nominal's natural step.
 _CURVATURE_POINTS = 32
 _NUDGE = 0.01
 #: Among more nominals than this, each has only its own curvature, since the pairs would take too long.
@@ -80,14 +80,17 @@ class _Curvature:
         count = space.nominal.sum()
         first, second = np.triu_indices(count if count <= _MOST_COUPLED else 0, 1)
         axes = np.eye(count)
-        moves = _NUDGE * np.vstack([np.zeros(count), axes, -axes, axes[first] + axes[second]])
+        nudges = _NUDGE * space.natural_steps(anchor)[space.nominal]
+        moves = nudges * np.vstack([np.zeros(count), axes, -axes, axes[first] + axes[second]])
         designs = anchor + np.hstack([np.zeros((len(moves), space.tolerances)), moves])
         values = figures(space.moments(designs)[0] - space.moments(anchor)[0])
         middle, up, down, both = np.split(values, [1, 1 + count, 1 + 2 * count])
         hessian = np.zeros((count, count, values.shape[1]))
         hessian[first, second] = hessian[second, first] = both - up[first] - up[second] + middle
         hessian[np.arange(count), np.arange(count)] = up + down - 2 * middle
-        self._hessian = np.moveaxis(np.nan_to_num(hessian, posinf=0, neginf=0) * counted, -1, 0) / _NUDGE**2
+        self._hessian = np.moveaxis(np.nan_to_num(hessian, posinf=0, neginf=0) * counted, -1, 0) / np.outer(
+            nudges, nudges
+        )
 
     def __call__(self, move: Array) -> tuple[Array, Array]:
         """(k,), and its (k, nominals) gradient."""
@@ -119,14 +122,20 @@ class Approximation:
     def _modes(self) -> tuple[Modes, Modes]:
         return failure_modes(self.space, self.anchor, self.statistics)
 
+    def rates(self, design: Array) -> tuple[Array, Pullback]:
+        return self._own.rates(design)
+
+    def indices(self, design: Array, joint: bool) -> tuple[Array, Pullback]:
+        return (self._joint if joint else self._own).indices(design)
+
     @cached_property
-    def own(self) -> "RejectModel":
+    def _own(self) -> "RejectModel":
         """Each response's rate."""
         modes, _ = self._modes
         return RejectModel(self, modes, modes.response, len(self.needed))
 
     @cached_property
-    def joint(self) -> "RejectModel":
+    def _joint(self) -> "RejectModel":
         """The rate of any reject."""
         _, modes = self._modes
         return RejectModel(self, modes, np.zeros(len(modes), dtype=int), 1)

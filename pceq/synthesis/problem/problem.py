@@ -9,30 +9,27 @@ from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
 from pceq.analysis.measures import Means, Measure
 from pceq.arrays import Array
-from pceq.chaos.sampling import scores, stream
 from pceq.quality.rejects import Limits
 from pceq.surrogate.base import Surrogate
 from pceq.surrogate.statistics import SurrogateStatistics
 from pceq.synthesis.problem.approximation import Approximation
+from pceq.synthesis.problem.rough import RoughApproximation, RoughFigures, rough_figures, rough_sample
 from pceq.synthesis.solvers.program import Program, Pullback
 from pceq.synthesis.variables.space import Space
 
 #: The share of a report's samples that a solve steers by. The levels are calibrated afterwards.
 _EFFORT = 1 / 8
-#: Rough moments come from so many points a design, which give σ to a few per cent, and so many at a time.
-_ROUGH_POINTS = 64
-_CHUNK = 1_000_000
 #: A bound on a mean is measured against that mean's range and σ, and at least this share of its size.
 _LEAST_SCALE = 1e-3
+_SCALE_RADIUS = 0.25
 #: The study's own constraints are kept by this margin, which is clear of the solvers' tolerance.
 _MARGIN = 1e-6
 #: A measure's value is held below this, since that of a KPC with no σ is next to infinite.
 MOST_VALUE = 1e3
-_LEAST_STD = 1e-100
 
 
 @dataclass(frozen=True)
@@ -78,8 +75,7 @@ class DesignProblem:
         for measure in measures:
             self.needed[measure.columns] |= measure.of_moments
 
-        normal = scores("sobol", _ROUGH_POINTS, len(space.inputs), stream(seed, "population"))
-        self._sample = space.inputs.standardise(normal)
+        self._sample = rough_sample(space.inputs, seed)
         bounds = np.tile([-np.inf, np.inf], (count, 1))
         for column in range(kpcs + len(study.objectives), len(study.responses)):
             bounds[column] = study.responses[column].limits
@@ -95,44 +91,54 @@ class DesignProblem:
     def on_means(self, bounds: Array) -> Means:
         """The measure of how far each mean is inside its (columns, 2) bounds."""
         space = self.space
-        mean, std = np.nan_to_num(self.rough_moments(np.array([space.lower, space.upper, space.today])))
+        # The range is that within a step of today's design, since a model may have poles at its bounds.
+        near = space.around_in_range(space.today, _SCALE_RADIUS)
+        figures = self.rough_figures(np.array([near.lower, near.upper, space.today]))
+        mean = np.nan_to_num(figures.mean)
+        std = np.nan_to_num(figures.std)
         scale = np.ptp(mean, axis=0) + std.max(axis=0) + _LEAST_SCALE * np.abs(mean).max(axis=0)
         return Means(Limits(*bounds.T), np.where(scale > 0, scale, 1.0))
 
-    def rough_moments(self, designs: Array) -> Array:
-        """(2, designs, columns): means and σ from a small sample. They are NaN where the model fails."""
-        found = []
-        for part in np.array_split(designs, 1 + len(designs) * self._sample.size // _CHUNK):
-            mean, std = self.space.moments(part)
-            x = (mean[:, None] + std[:, None] * self._sample).reshape(-1, mean.shape[1])
-            values = self.surrogate.values(x, strict=False).reshape(len(part), _ROUGH_POINTS, -1)
-            found.append([values.mean(axis=1), values.std(axis=1)])
-        return np.concatenate(found, axis=1)
+    def rough_figures(self, designs: Array) -> RoughFigures:
+        return rough_figures(self.space, self.surrogate, self._sample, designs)
 
-    def rough_cost(self, designs: Array, mean: Array, std: Array) -> Array:
-        """The cost and losses of a population, taking its KPCs as normal."""
-        total = self.space.cost(designs) + (std**2 + (mean - self.target) ** 2) @ self.loss
-        if self.scrap.any():
-            limits = self.surrogate.quantities.limits
-            std = np.maximum(std, _LEAST_STD)
-            total += (ndtr((limits.low - mean) / std) + ndtr((mean - limits.high) / std)) @ self.scrap
-        return total
+    def rough_values(self, measure: Measure, figures: RoughFigures) -> Array:
+        """(designs, k): a measure's values."""
+        if measure.of_moments:
+            return measure.values(figures.mean, figures.std)
+        indices = figures.indices(measure.joint)
+        return (indices if measure.joint else indices[:, measure.columns]) + measure.offset
+
+    def rough_cost(self, designs: Array, figures: RoughFigures) -> Array:
+        """The cost and the losses of each design."""
+        total = self.space.cost(designs) + (figures.std**2 + (figures.mean - self.target) ** 2) @ self.loss
+        return total + figures.rates() @ self.scrap if self.scrap.any() else total
 
     def near(self, design: Array) -> "Subproblem":
+        """The problem by closed forms that have the true figures and gradients at this design."""
+        return Subproblem(self, Approximation(self.space, design, self._statistics(design), self.needed))
+
+    def rough(self, design: Array) -> "Subproblem":
+        """The problem by rough figures, scaled for designs near this one."""
+        return Subproblem(
+            self, RoughApproximation(self.space, design, self._statistics(design), self._sample)
+        )
+
+    def _statistics(self, design: Array) -> SurrogateStatistics:
         inputs = self.space.inputs_at(design)
-        statistics = SurrogateStatistics(self.surrogate, inputs, self.seed, effort=_EFFORT, purpose="search")
-        return Subproblem(self, Approximation(self.space, design, statistics, self.needed))
+        return SurrogateStatistics(self.surrogate, inputs, self.seed, effort=_EFFORT, purpose="search")
 
 
 class Subproblem:
-    """The problem as it looks from one design, the `anchor`, where its values and gradients are true."""
+    """The problem as it looks from one design, the `anchor`."""
 
-    def __init__(self, problem: DesignProblem, approximation: Approximation) -> None:
+    def __init__(self, problem: DesignProblem, approximation: Approximation | RoughApproximation) -> None:
         self.problem = problem
         self.space = problem.space
         self.anchor = approximation.anchor
         self.statistics = approximation.statistics
-        self._approximation = approximation
+        self.approximation = approximation
+        self.units = problem.space.natural_steps(self.anchor)
         # A solver asks for the objective and for each constraint at one design, so the last is kept.
         self._last_moments: dict[bytes, tuple[Array, Array, Callable[[Array, Array], Array]]] = {}
         self._last_cost: dict[bytes, tuple[Array, Array]] = {}
@@ -157,7 +163,7 @@ class Subproblem:
     def _moments(self, design: Array) -> tuple[Array, Array, Callable[[Array, Array], Array]]:
         key = design.tobytes()
         if key not in self._last_moments:
-            self._last_moments = {key: self._approximation.moments(design)}
+            self._last_moments = {key: self.approximation.moments(design)}
         return self._last_moments[key]
 
     def _cost(self, design: Array) -> tuple[Array, Array]:
@@ -177,7 +183,7 @@ class Subproblem:
             on_mean = weights + 2 * problem.loss * (mean - problem.target)
             gradient = gradient + pullback(on_mean[None], (2 * problem.loss * std)[None])[0]
         if problem.scrap.any():
-            rates, by_rate = self._approximation.own.rates(design)
+            rates, by_rate = self.approximation.rates(design)
             value = value + problem.scrap @ rates
             gradient = gradient + by_rate(problem.scrap[None])[0]
         return float(value), gradient
@@ -195,8 +201,7 @@ class Subproblem:
         return measure.values(mean, std), by_value
 
     def _indices(self, measure: Measure, design: Array) -> tuple[Array, Pullback]:
-        model = self._approximation.joint if measure.joint else self._approximation.own
-        indices, by_index = model.indices(design)
+        indices, by_index = self.approximation.indices(design, measure.joint)
         rows = np.zeros(1, dtype=int) if measure.joint else measure.columns
 
         def by_value(weights: Array) -> Array:
@@ -210,7 +215,9 @@ class Subproblem:
         own = [Constraint(measure, _MARGIN) for measure in self.problem.constraints if measure not in given]
         every = [*constraints, *own]
         return Program(
-            lambda design: self.objective(design, weighted), lambda design: self.slack(every, design)
+            lambda design: self.objective(design, weighted),
+            lambda design: self.slack(every, design),
+            units=self.units,
         )
 
     def slack(self, constraints: Sequence[Constraint], design: Array) -> tuple[Array, Pullback]:

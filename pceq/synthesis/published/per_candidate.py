@@ -23,6 +23,8 @@ def search_per_candidate(
     job: Job, space: Space, measures: Sequence[Measure], method: Method, population: int, generations: int
 ) -> tuple[list[Design], list[str]]:
     """Every design that was analysed, and the warnings."""
+    from pymoo.algorithms.moo.nsga2 import NSGA2
+
     study = job.study
     if study.objectives or study.constraints or any(tol.drawn is not None for tol in space.sized):
         raise InputError(
@@ -57,7 +59,15 @@ def search_per_candidate(
     base = job.rng("first population").uniform(
         space.lower, space.upper, (max(_BASE_POPULATION, population), len(space))
     )
-    evolve(score, base[spread_out(base, population)], space.lower, space.upper, generations, job.seed)
+    evolve(
+        score,
+        base[spread_out(base, population)],
+        space.lower,
+        space.upper,
+        generations,
+        job.seed,
+        NSGA2(population),
+    )
     if errors and not designs:
         raise errors[0]
     warnings = [f"{len(errors)} candidate(s) were given up; for the first, {errors[0]}"] if errors else []

@@ -81,7 +81,9 @@ class Containment:
 
             return np.append(own, rest), pullback
 
-        return Program(subproblem.objective, slack, power=1 if self._rule == "worst-case" else 2)
+        return Program(
+            subproblem.objective, slack, power=1 if self._rule == "worst-case" else 2, units=subproblem.units
+        )
 
     def _slack(self, design: Array) -> tuple[Array, Array]:
         space = self._space

@@ -29,7 +29,7 @@ def cheapest(program: Program, space: Space, start: Array, box: Box) -> Array:
 
     safe = space.with_tolerances(start, box.lower)
     if not (has_objective and program.feasible(safe)):
-        safe = space.repaired(most_slack(program.slack, safe, box.lower, box.upper))
+        safe = space.repaired(most_slack(program, safe, box.lower, box.upper))
     if not (has_objective or space.discrete):
         return safe
     if program.feasible(safe):

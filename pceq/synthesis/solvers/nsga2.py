@@ -1,23 +1,25 @@
 """NSGA-II (Deb and others, 2002), through pymoo, a population at a time."""
 
 from collections.abc import Callable
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
 
 from pceq.arrays import Array
 
+#: This weight on a violation outweighs any cost or quality that a design could gain by it.
+_PENALTY = 1e6
+#: From (population, variables), the (population, k) objectives to minimise and each design's violation.
+Score = Callable[[Array], tuple[Array, Array]]
+
 
 def evolve(
-    score: Callable[[Array], tuple[Array, Array]],
-    first: Array,
-    lower: Array,
-    upper: Array,
-    generations: int,
-    seed: int,
-) -> Array:
-    """The last population. `score` gives (population, k) objectives to minimise, and each one's violation."""
+    score: Score, first: Array, lower: Array, upper: Array, generations: int, seed: int, algorithm: Any = None
+) -> None:
+    """Run a pymoo algorithm, by default NSGA-II, from the population `first`. `score` sees every design."""
     from pymoo.algorithms.moo.nsga2 import NSGA2
+    from pymoo.core.initialization import Initialization
     from pymoo.core.problem import Problem
     from pymoo.optimize import minimize
 
@@ -25,13 +27,30 @@ def evolve(
 
     class Population(Problem):
         def _evaluate(self, x: Array, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
-            out["F"], out["G"] = score(lower + x * (upper - lower))
+            out["F"], violation = score(lower + x * (upper - lower))
+            if self.n_ieq_constr:
+                out["G"] = violation
+            else:
+                out["F"] = out["F"] + _PENALTY * violation[:, None]
 
-    problem = Population(n_var=len(lower), n_obj=objectives, n_ieq_constr=1, xl=0.0, xu=1.0)
     unit = np.clip((first - lower) / np.where(upper > lower, upper - lower, 1), 0, 1)
-    algorithm = NSGA2(pop_size=len(first), sampling=unit)
-    result = minimize(problem, algorithm, ("n_gen", generations), seed=seed)
-    return lower + result.pop.get("X") * (upper - lower)
+    if algorithm is None:
+        # Looking for duplicates takes a third of pymoo's time, and real variables next to never give any.
+        algorithm = NSGA2(pop_size=len(first), sampling=unit, eliminate_duplicates=False)
+    else:
+        algorithm = deepcopy(algorithm)
+        if hasattr(algorithm, "initialization"):
+            algorithm.initialization = Initialization(unit)
+    for constraints in (1, 0):
+        problem = Population(n_var=len(lower), n_obj=objectives, n_ieq_constr=constraints, xl=0.0, xu=1.0)
+        try:
+            minimize(problem, algorithm, ("n_gen", generations), seed=seed)
+        except AssertionError as error:
+            # MOEA/D and a few others take no constraints, and get a penalty in their place.
+            if not (constraints and "constraint" in str(error)):
+                raise
+        else:
+            return
 
 
 def non_dominated(objectives: Array) -> Array:

@@ -36,6 +36,8 @@ class Program:
     slack: Slack
     #: The slacks are about linear in this power of the tolerances.
     power: int = 2
+    #: The change in each variable that is a large one.
+    units: Array | float = 1.0
 
     def feasible(self, design: Array) -> bool:
         return bool((self.slack(design)[0] >= FEASIBLE).all())

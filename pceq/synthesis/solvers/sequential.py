@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 _MOST_STEPS = 30
 #: A step shorter than this in every variable, which is about 20% of a tolerance, is a small correction.
 _SHORT_STEP = 0.2
-#: The first move limit, in half-ranges of a nominal. A log tolerance may move this many times as far.
+#: The first move limit, in natural steps of a nominal. A log tolerance may move this many times as far.
 _FIRST_REACH = 0.4
 _TOLERANCE_REACH = 2.0
 #: No variable's range is as wide as this, so it stands for no limit.
@@ -50,7 +50,7 @@ class Solution:
 
 def solve_sequentially(aim: "Aim", problem: DesignProblem, start: Array, box: Box, near: bool) -> Solution:
     space = problem.space
-    unit = np.where(space.nominal, 1.0, _TOLERANCE_REACH)
+    unit = np.where(space.nominal, space.natural_steps(start), _TOLERANCE_REACH)
     # The next stock size is no small step, so it has no move limit.
     unit[list(space.stock)] = np.inf
     reach = _FIRST_REACH if _needs_move_limits(problem) else np.inf

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import lsq_linear, minimize
 
 from pceq.arrays import Array
-from pceq.synthesis.solvers.program import FEASIBLE, Program, Pullback, Slack, soft_minimum
+from pceq.synthesis.solvers.program import FEASIBLE, Program, Pullback, soft_minimum
 
 #: SQP's time goes as the cube of the variables, and beyond this many it is the slower.
 _MOST_SQP_VARIABLES = 80
@@ -77,10 +77,11 @@ class _Scaled:
         self._origin = origin
         self._free = free
         self._level, gradient = program.objective(origin)
-        sizes = np.abs(gradient[free])
+        units = np.broadcast_to(program.units, len(origin))[free]
+        sizes = np.abs(gradient[free]) * units
         self._size = sizes.sum() or 1.0
         shares = np.where(sizes > 0, np.maximum(sizes / self._size, _LEAST_SHARE / len(free)), 1.0)
-        self._scale = 1 / np.sqrt(_CURVATURE * shares)
+        self._scale = units / np.sqrt(_CURVATURE * shares)
         self.bounds = np.column_stack([lower - origin, upper - origin])[free] / self._scale[:, None]
 
     def design(self, step: Array) -> Array:
@@ -159,28 +160,30 @@ def _first_multipliers(scaled: _Scaled) -> Array:
     return multipliers
 
 
-def most_slack(slack: Slack, start: Array, lower: Array, upper: Array) -> Array:
+def most_slack(program: Program, start: Array, lower: Array, upper: Array) -> Array:
     """The design near `start` whose least slack is greatest."""
     design = np.clip(start, lower, upper)
-    if not len(slack(design)[0]):
+    if not len(program.slack(design)[0]):
         return design
+    units = program.units
 
-    def shortfall(x: Array, sharpness: float) -> tuple[float, Array]:
-        values, pullback = slack(x)
+    def shortfall(scaled: Array, sharpness: float) -> tuple[float, Array]:
+        values, pullback = program.slack(scaled * units)
         least, weights = soft_minimum(values, sharpness)
-        return -least, -pullback(weights[None])[0]
+        return -least, -pullback(weights[None])[0] * units
 
-    bounds = np.column_stack([lower, upper])
+    bounds = np.column_stack([lower / units, upper / units])
     for sharpness in _SHARPNESSES:
         found = minimize(
             shortfall,
-            design,
+            design / units,
             (sharpness,),
             jac=True,
             method="L-BFGS-B",
             bounds=bounds,
             options=_SLACK_OPTIONS,
-        ).x
-        if slack(found)[0].min() > slack(design)[0].min():
-            design = found
+        )
+        trial = np.clip(found.x * units, lower, upper)
+        if program.slack(trial)[0].min() > program.slack(design)[0].min():
+            design = trial
     return design

@@ -24,6 +24,12 @@ _ROUND_OFF = 1e-12
 _LEAST_SCALE = 1e-6
 #: A constant that follows a tolerance is covered to this share of its widest value to either side.
 _FOLLOWING_REACH = 0.25
+#: On the unit scale a size's range spans no more than this ratio. From zero, which may be an ordinary value,
+#: it spans the second.
+_MOST_RATIO = 200
+_RATIO_FROM_ZERO = 50
+#: Over so short a span of its log, a variable's unit scale is linear.
+_LINEAR_SPAN = 1e-12
 
 
 @dataclass(frozen=True)
@@ -77,6 +83,12 @@ class Space:
         spans = np.array([parameters[column].nominal_range for column in self._moved]).reshape(-1, 2)
         self._middle = spans.mean(axis=1)
         self._half_range = (spans[:, 1] - spans[:, 0]) / 2
+        #: A nominal whose range holds no negative value is a size, to which a model responds in proportion.
+        self._is_size = (spans[:, 0] >= 0) & (self._half_range > 0)
+        self._log_offset = np.where(self._is_size, _log_offsets(spans), 0)
+        ratios = (spans[:, 1] + self._log_offset) / np.where(self._is_size, spans[:, 0] + self._log_offset, 1)
+        log_spans = np.log(np.where(self._is_size, ratios, 1))
+        self._log_span = np.maximum(np.append(np.zeros(self.tolerances), log_spans), _LINEAR_SPAN)
         self._relative = np.array([c for c in self._moved if _is_relative(parameters[c])], dtype=int)
         #: The stock sizes of each nominal that has them, by variable.
         self.stock = {
@@ -133,6 +145,40 @@ class Space:
     def distance(self, one: Array, other: Array) -> float:
         """The greatest difference between two designs' nominals, in half-ranges."""
         return float(np.abs(one - other)[self.nominal].max(initial=0))
+
+    def natural_steps(self, design: Array) -> Array:
+        """The change in each variable that is a large one at this design.
+
+        It is a factor of e in a tolerance, and half of a nominal's range. But a size that is small beside its
+        range changes the model as much over its own length.
+        """
+        nominals = self._middle + self._half_range * design[self.tolerances :]
+        lengths = (nominals + self._log_offset) / np.maximum(self._half_range, TINY)
+        return np.append(np.ones(self.tolerances), np.where(self._is_size, np.minimum(lengths, 1), 1))
+
+    def to_unit(self, designs: Array) -> Array:
+        """(..., variables) on [0, 1], on which a size has equal room for each doubling."""
+        shares = (designs - self.lower) / np.where(self.upper > self.lower, self.upper - self.lower, 1)
+        return np.log1p(np.maximum(shares, 0) * np.expm1(self._log_span)) / self._log_span
+
+    def from_unit(self, unit: Array) -> Array:
+        shares = np.expm1(unit * self._log_span) / np.expm1(self._log_span)
+        return np.clip(self.lower + shares * (self.upper - self.lower), self.lower, self.upper)
+
+    def around_in_range(self, design: Array, radius: float) -> Box:
+        """Every tolerance and stock size, and the other nominals within this share of their ranges."""
+        reach = np.where(self.nominal, radius, 1.0)
+        reach[list(self.stock)] = 1.0
+        unit = self.to_unit(design)
+        lower, upper = (self.from_unit(np.clip(unit + way * reach, 0, 1)) for way in (-1, 1))
+        return Box(np.minimum(lower, design), np.maximum(upper, design))
+
+    def reach_of(self, moves: Array) -> Array:
+        """How far each nominal can go before the mean of any input has made its move, (d,). 0 for a tolerance."""
+        reach = np.full(len(self.study.parameters), np.inf)
+        speeds = self.travel(1.0)
+        np.minimum.at(reach, self._input_owner[speeds > 0], moves[speeds > 0] / speeds[speeds > 0])
+        return np.append(np.zeros(self.tolerances), np.minimum(reach[self._moved], 2))
 
     def with_tolerances(self, design: Array, source: Array) -> Array:
         """`design`, with the tolerances of `source`."""
@@ -269,6 +315,12 @@ class Space:
         for variable in np.flatnonzero(is_uniform | (std == 0)).tolist():
             marginals[variable] = UNIFORM if is_uniform[variable] else NORMAL
         return inputs.changed(inputs.mean - following, np.where(std == 0, least, std), marginals)
+
+
+def _log_offsets(spans: Array) -> Array:
+    """What is added to each size before its log is taken."""
+    low, high = spans.T
+    return np.where(low > 0, np.maximum(high / _MOST_RATIO - low, 0), high / _RATIO_FROM_ZERO)
 
 
 def _scales(parameter: Parameter) -> bool:
