@@ -24,6 +24,9 @@ class Outcome(NamedTuple):
     seconds: float = 0.0
 
 
+Run = tuple[Point, Outcome]
+
+
 def attempt(model: Model, point: Point) -> Outcome:
     """Run one point, here and now."""
     start = time.perf_counter()

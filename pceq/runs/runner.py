@@ -16,7 +16,7 @@ from pceq.arrays import Array, unwrapped
 from pceq.errors import InputError
 from pceq.models.base import Evaluation, Model
 from pceq.models.function import Function
-from pceq.runs.outcome import Outcome, Point, Table, attempt, scatter, screen
+from pceq.runs.outcome import Outcome, Point, Run, Table, attempt, scatter, screen
 from pceq.runs.probation import Probation
 from pceq.runs.witness import Witness
 
@@ -88,6 +88,15 @@ class Runner:
         self._pool: Pool | None = None
         self._rows: dict[bytes, int] = {}
         self._table = Table()
+        #: The runs that it has asked the store for, by the values that the model reads.
+        self._asked: set[bytes] = set()
+        #: The tasks that began before the store had a file. They are recorded as soon as it has one.
+        self._unrecorded: set[str] = set()
+
+    @property
+    def stores(self) -> bool:
+        """Whether runs go to a store."""
+        return self._path is not None
 
     @property
     def rechecked(self) -> int:
@@ -129,6 +138,28 @@ class Runner:
             raise
         return self._table.take(rows)
 
+    def starting_runs(self, task: str, spare: Array, limit: int) -> list[Run]:
+        """The newest `limit` good runs of this model that the store held when `task` first began.
+
+        `spare` is a point whose values the recheck gives to the parameters that the model does not read.
+        """
+        if self._path is None or task in self._unrecorded:
+            return []
+        if not self._store and not self._path.exists():
+            self._unrecorded.add(task)
+            return []
+        store = self._store or self._open_store(self._path, self._point(spare))
+
+        def choose() -> list[Point]:
+            # A study's own runs are left out, so that it does the same with a new store as with none.
+            points = store.versions(self._version, self._read).get(self._version, [])
+            rows = np.array([[point[name] for name in self._read] for point in points])
+            keys = _keys(rows.reshape(len(points), len(self._read)))
+            others = [point for point, key in zip(points, keys, strict=True) if key not in self._asked]
+            return others[-limit:]
+
+        return store.begin(self._version, task, choose)
+
     def _execute(self, points: Array) -> Evaluation | list[Outcome]:
         if self._path is None and self.model.vectorized:
             return self._in_memory(points)
@@ -142,6 +173,7 @@ class Runner:
             seen: dict[bytes, int] = {}
             keys = _keys(rows[:, [self.names.index(name) for name in self._read]])
             twins = np.array([seen.setdefault(key, row) for row, key in enumerate(keys)])
+            self._asked.update(seen)
             outcomes = {row: found for row in seen.values() if (found := self._find(self._point(rows[row])))}
         if outcomes:  # what is left may be just the points that failed before
             self._probation.passed = True
@@ -157,7 +189,7 @@ class Runner:
             self._count(failed=more)
         return done
 
-    def _open_store(self, path: Path, spare: Point) -> None:
+    def _open_store(self, path: Path, spare: Point) -> "Store":
         """`spare` gives values to the parameters that the model does not read."""
         from pceq.runs.fingerprint import fingerprint
         from pceq.runs.recheck import choose_version
@@ -165,11 +197,14 @@ class Runner:
 
         if self._version:
             self._store = Store(path)
-            return
+            return self._store
         model = fingerprint(self._model)
         self._store = Store(path)
         rerun = (lambda inputs: self._again(spare | inputs)) if self._recheck else None
         self._version = choose_version(self._store, model, self._read, rerun, self.notices.append)
+        for task in self._unrecorded:
+            self._store.begin(self._version, task, choose=list)
+        return self._store
 
     def _again(self, point: Point) -> Outcome:
         """Make a run that the store has already."""

@@ -4,13 +4,13 @@ import hashlib
 import json
 import sqlite3
 import zlib
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import closing, contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 
 from pceq.errors import InputError
-from pceq.runs.outcome import Outcome, Point
+from pceq.runs.outcome import Outcome, Point, Run
 
 FORMAT = 1
 APPLICATION_ID = int.from_bytes(b"pceq")
@@ -33,6 +33,14 @@ _SCHEMA = (
     f"PRAGMA application_id = {APPLICATION_ID}",
     f"PRAGMA user_version = {FORMAT}",
 )
+# This table is made when first needed. A release that does not know it ignores it, so the format stands.
+# A task lists its runs by key, since `renew` changes a run's id.
+_TASKS = """CREATE TABLE IF NOT EXISTS tasks (
+    key BLOB PRIMARY KEY,
+    runs BLOB NOT NULL,
+    checksum INTEGER NOT NULL
+)"""
+_KEY_SIZE = hashlib.sha256().digest_size
 
 
 class Store:
@@ -67,7 +75,7 @@ class Store:
                 return Outcome(_decode(key, outputs, checksum))
         return None
 
-    def add(self, model: str, runs: Iterable[tuple[Point, Outcome]]) -> None:
+    def add(self, model: str, runs: Iterable[Run]) -> None:
         """Commit these runs. A result that another process has stored meanwhile stands."""
         now = datetime.now(UTC).isoformat(timespec="seconds")
         rows = []
@@ -103,6 +111,54 @@ class Store:
         update = "UPDATE runs SET id = (SELECT max(id) + 1 FROM runs) WHERE key = ? AND failure IS NULL"
         with self._explained():
             self._db.execute(update, (_key(model, _encode(inputs)),))
+
+    def begin(self, model: str, task: str, choose: Callable[[], Iterable[Point]]) -> list[Run]:
+        """The good runs that a task starts from: those at the points that `choose` gave when it first began.
+
+        A read-only store cannot record the choice, but neither does the task add runs to it.
+        """
+        task_key = _key(model, task)
+        query = "SELECT inputs, outputs, checksum FROM runs WHERE key = ? AND failure IS NULL"
+        found = []
+        with self._explained():
+            keys = self._starting_keys(task_key)
+            if keys is None:
+                chosen = b"".join(_key(model, _encode(point)) for point in choose())
+                keys = self._record_start(task_key, chosen)
+            for start in range(0, len(keys), _KEY_SIZE):
+                key = keys[start : start + _KEY_SIZE]
+                for inputs, outputs, checksum in self._db.execute(query, (key,)).fetchall():
+                    found.append((_inputs(key, model, inputs), Outcome(_decode(key, outputs, checksum))))
+        return found
+
+    def _starting_keys(self, task_key: bytes) -> bytes | None:
+        """The keys of a task's starting runs, joined; None if it has never begun."""
+        if not self._db.execute("SELECT 1 FROM sqlite_master WHERE name = 'tasks'").fetchall():
+            return None
+        rows = self._db.execute("SELECT runs, checksum FROM tasks WHERE key = ?", (task_key,)).fetchall()
+        if not rows:
+            return None
+        keys, checksum = rows[0]
+        if not isinstance(keys, bytes) or zlib.crc32(task_key + keys) != checksum:
+            raise sqlite3.DatabaseError("a task does not match its checksum")
+        return keys
+
+    def _record_start(self, task_key: bytes, keys: bytes) -> bytes:
+        """Record a task's starting runs, and return those that stand."""
+        try:
+            with self._db:
+                self._db.execute("BEGIN IMMEDIATE")
+                # Another process may have begun the same task meanwhile.
+                earlier = self._starting_keys(task_key)
+                if earlier is not None:
+                    return earlier
+                self._db.execute(_TASKS)
+                row = (task_key, keys, zlib.crc32(task_key + keys))
+                self._db.execute("INSERT INTO tasks VALUES (?, ?, ?)", row)
+        except sqlite3.OperationalError as error:
+            if not error.sqlite_errorname.startswith("SQLITE_READONLY"):
+                raise
+        return keys
 
     def runs(self) -> list[tuple[str, str, Point, Outcome]]:
         """Every run, oldest first: the model, when it finished, its inputs and its outcome."""

@@ -24,7 +24,11 @@ from pceq.study.study import Study
 from pceq.surrogate.base import Surrogate
 from pceq.surrogate.evaluation.quantities import Quantities
 from pceq.surrogate.evaluation.reading import Reader
+from pceq.surrogate.evaluation.stored import stored_assemblies
+from pceq.surrogate.evaluation.task import task_digest
 
+#: A task starts from the newest runs of this many assemblies. More would slow a fit and add little to it.
+MOST_STORED_ASSEMBLIES = 4_000
 #: The coordinates that the log keeps. No regression could use more points than this.
 _KEPT = 20_000_000
 _EPSILON = np.finfo(float).eps
@@ -141,6 +145,20 @@ class Job:
         runs = self._reader.runs(points)
         done = self.runner.run(runs, fresh=fresh)
         return self._reader.values(done, runs), self._reader.failures(done, len(points))
+
+    def stored_points(self, purpose: str) -> Array:
+        """(n, d) sorted physical values of the variables, at which the store has every run that is needed.
+
+        The store is taken as it was when this task first began, so that a resumed or repeated study gets
+        the same points. A task is `purpose` (the verb and its settings), the seed, the study and the model.
+        The runs that the study has asked for before its first call do not count.
+        """
+        if self._runner is None or not self._runner.stores:
+            return np.zeros((0, len(self.inputs)))
+        task = task_digest(self.study, self.seed, purpose)
+        spare = self._reader.runs(self.inputs.embed(self.inputs.mean[None]))[0]
+        runs = self._runner.starting_runs(task, spare, MOST_STORED_ASSEMBLIES * self.study.runs_per_assembly)
+        return stored_assemblies(runs, self.inputs, self._reader)[:MOST_STORED_ASSEMBLIES]
 
     def read(self, done: Evaluation, points: Array) -> Array:
         """(n, expanded) from runs that the user has."""

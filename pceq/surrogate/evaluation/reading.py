@@ -1,6 +1,6 @@
 """From a batch of runs to the quantities: by name, by formula, and under each condition."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -73,6 +73,15 @@ class Reader:
                 values[number] = every[rows[quantity.condition]]
         values[:, [row % count for row in done.failures]] = np.nan
         return np.ascontiguousarray(values.T)
+
+    def can_read(self, outputs: Iterable[str]) -> bool:
+        """Whether a run with these outputs gives every quantity."""
+        no_runs = Evaluation(dict.fromkeys(outputs, np.zeros(0)))
+        try:
+            self._scope(no_runs, np.zeros((0, len(self.names))))
+        except InputError:
+            return False
+        return True
 
     def _scope(self, done: Evaluation, runs: Array) -> dict[str, Array]:
         study = self._study
