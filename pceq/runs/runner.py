@@ -129,7 +129,9 @@ class Runner:
             rows = np.array([self._rows.setdefault(key, len(self._rows)) for key in _keys(points)], dtype=int)
             if len(self._rows) > known:
                 distinct, first = np.unique(rows, return_index=True)
-                new = points[first[distinct >= known]]
+                # A grid's points are all new, and a copy of a large grid costs as much as its fit.
+                all_new = len(self._rows) - known == len(points)
+                new = points if all_new else points[first[distinct >= known]]
                 self._table.put(known, len(new), self._execute(new))
         except BaseException:
             while len(self._rows) > known:
@@ -224,8 +226,11 @@ class Runner:
         return done
 
     def _evaluate(self, points: Array) -> Evaluation:
-        values = dict(zip(self.names, np.ascontiguousarray(points.T), strict=True))
-        with self._witness.watching(None) if isinstance(self._model, Function) else nullcontext():
+        is_function = isinstance(self._model, Function)
+        # A function's adapter copies each column itself. Any other model gets contiguous columns of its own.
+        columns = points.T if is_function else points.T.copy()
+        values = dict(zip(self.names, columns, strict=True))
+        with self._witness.watching(None) if is_function else nullcontext():
             return screen(self._model.evaluate(values))
 
     def _together(self, rows: Array) -> list[Outcome]:

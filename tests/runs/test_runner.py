@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from pceq.errors import InputError
-from pceq.models import Command, Expression, Function
+from pceq.models import Command, Evaluation, Expression, Function, Model
 from pceq.runs.runner import Progress, Runner
 
 POINTS = np.array([[1.0, 2.0], [-1.0, 3.0], [1.0, 2.0], [4.0, 5.0]])
@@ -127,3 +127,21 @@ from pceq.runs.runner import Runner
 with Runner(Expression({"y": "a"}), ["a"], {"jobs": 2}, "unused") as gate: gate.run(numpy.ones((3, 1)))
 print({"sqlite3", "loky", "distributed", "psutil"} & set(sys.modules))"""
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize("names", ["a", "ab"])
+def test_a_model_that_works_in_place_leaves_the_points_alone(names, tmp_path):
+    def double(a):
+        a *= 2
+        return {"y": a}
+
+    class Doubler(Model):
+        def evaluate(self, values):
+            return Evaluation(double(values["a"]))
+
+    points = np.arange(6.0).reshape(-1, len(names))
+    before = points.copy()
+    for model in (Function(double, vectorized=True), Doubler()):
+        with Runner(model, names, {}, tmp_path / "unused") as gate:
+            assert gate.run(points).outputs["y"].tolist() == (2 * before[:, 0]).tolist()
+        assert (points == before).all()
