@@ -41,6 +41,12 @@ def test_each_true_yield_is_that_of_monte_carlo(designs):
         assert design.joint_yield == pytest.approx(share_within(sample(design.tolerances)), abs=0.001)
 
 
+def test_huangs_method_meets_the_goal_with_little_to_spare(designs):
+    design = designs["yield-surrogate"]
+    assert design.meets_goal
+    assert 0.98 <= share_within(sample(design.tolerances)) <= 0.984
+
+
 def test_the_yield_method_meets_the_goal_for_least(designs):
     best = designs["yield"]
     assert best.meets_goal and share_within(sample(best.tolerances)) == pytest.approx(0.98, abs=0.0006)

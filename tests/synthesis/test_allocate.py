@@ -277,6 +277,18 @@ def test_a_goal_out_of_reach_names_what_blocks_it():
     assert "best joint yield in reach is 0.866" in design.reason
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("goal", [0.98, 0.999])
+@pytest.mark.parametrize("tol_range", [(0.08, 0.4), (0.01, 2)])
+def test_the_yield_surrogate_reaches_its_goal_in_closed_form(tol_range, goal, seed):
+    parameters = [free(name, tol_range=tol_range) for name in "abc"]
+    kpcs = [KPC("y", lsl=-0.3, usl=0.3)]
+    study = Study(Expression({"y": "a + b + c"}), parameters, kpcs, Goal(min_yield=goal))
+    design = allocate(study, method="yield-surrogate", seed=seed)
+    std = np.linalg.norm(list(design.tolerances.values())) / 3
+    assert 0.6 * (1 - goal) <= 2 * stats.norm.sf(0.3 / std) <= 1 - goal
+
+
 def test_all_allocators_side_by_side():
     parameters = [free(name, tol_range=(0.08, 0.4)) for name in "abc"]
     designs = pceq.compare_allocators(stack(Goal(min_yield=0.98), parameters)).designs

@@ -1,6 +1,7 @@
 """The allocator of Huang and others (2009): a polynomial in the tolerances stands in for the yield."""
 
 from itertools import combinations_with_replacement, pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtr
@@ -8,6 +9,7 @@ from scipy.special import stdtr
 from pceq.arrays import TINY, Array
 from pceq.chaos.sampling import number_theoretic, stream
 from pceq.errors import InputError
+from pceq.quality.indices import binomial_interval
 from pceq.surrogate.statistics import SurrogateStatistics
 from pceq.synthesis.problem.problem import DesignProblem
 from pceq.synthesis.solvers.cheapest import cheapest
@@ -31,9 +33,23 @@ _MOST_PAIRED = 30
 _MISS_ALLOWED = 0.1
 _REFIT_REACH = 1 / 6
 _MOST_REFITS = 5
+#: The assemblies that check a design. For a goal of 98%, the standard error is a sixth of the miss allowed.
+_CHECK_SAMPLES = 10 * _SAMPLES
+#: The fit's constant is corrected up to so many times. About four reach the goal; the rest are for bisection.
+_MOST_CALIBRATIONS = 10
+#: Any one check may confirm a design, so they share the 5% chance of an error (Bonferroni).
+_CHECK_CONFIDENCE = 1 - 0.05 / (_MOST_CALIBRATIONS + 1)
 _ROUND_OFF = 1e-12
 
 Term = tuple[int, int]
+
+
+class _Check(NamedTuple):
+    """A design, the fitted yield that it was solved for, and the conservative bound of its sampled yield."""
+
+    design: Array
+    level: float
+    least_yield: float
 
 
 class YieldSurrogate:
@@ -60,18 +76,63 @@ class YieldSurrogate:
         self._sample(self._low, self._high, max(_FIT_POINTS, 2 * len(space) + _SPARE_POINTS))
 
     def allocate(self) -> Array:
-        """The least cost on the fit. As the paper allows, one that misses gets more points there."""
+        """The least cost on the fit, checked by Monte Carlo as in the paper's section 6.1.2."""
         for _ in range(_MOST_REFITS):
             self._form, significant = _fitted(self._scaled(self._points), self._sampled)
-            design = self._solve(significant)
+            design = self._solve(significant, self._goal)
             best = np.exp(design)
             if abs(self._yields(best[None])[0] - self.predict(design)[0]) <= _MISS_ALLOWED * (1 - self._goal):
                 break
+            # As the paper allows, a fit that misses gets more points there.
             reach = _REFIT_REACH * (self._high - self._low)
             low = np.maximum(best - reach, self._low)
             high = np.minimum(best + reach, self._high)
             self._sample(low, high, max(_TRIALS, len(best)))
-        return design
+        return self._calibrated(design, significant)
+
+    def _calibrated(self, design: Array, significant: Array) -> Array:
+        """Move the fit's constant until Monte Carlo just confirms the design that the fit picks.
+
+        The cheapest design lies where the fit overrates the yield most, at an edge of the sampled points. So
+        refits alone leave it short of the goal. The paper checks its optimum, and repeats the process for
+        more accuracy, but does not say how; this correction is pceq's.
+        """
+        if binomial_interval(_CHECK_SAMPLES, _CHECK_SAMPLES, _CHECK_CONFIDENCE)[0] < self._goal:
+            # Not even a check without a reject could confirm so high a goal.
+            return design
+        window = _MISS_ALLOWED * (1 - self._goal)
+        # To ask a higher level of the fit is to lower its constant. These levels bracket the answer.
+        too_low = -np.inf
+        enough = np.inf
+        checks = [self._check(design, self._goal)]
+        for _ in range(_MOST_CALIBRATIONS):
+            last = checks[-1]
+            surplus = last.least_yield - self._goal
+            at_widest = np.allclose(last.design, np.log(self._high))
+            if surplus >= 0 and (surplus <= window or at_widest):
+                break
+            if surplus >= 0:
+                enough = last.level
+            else:
+                # Any level up to the design's own fitted yield would pick it again.
+                too_low = max(last.level, self.predict(last.design)[0])
+            level = (enough if surplus >= 0 else too_low) + window / 2 - surplus
+            if not too_low < level < enough:
+                level = (too_low + enough) / 2
+            checks.append(self._check(self._solve(significant, level), level))
+        confirmed = [check for check in checks if check.least_yield >= self._goal]
+        if confirmed:
+            best = min(confirmed, key=lambda check: check.level)
+            self._form[-1, -1] += self._goal - best.level
+        else:
+            best = max(checks, key=lambda check: check.least_yield)
+            self._form[-1, -1] += best.least_yield - self.predict(best.design)[0]
+        return best.design
+
+    def _check(self, design: Array, level: float) -> _Check:
+        batches = np.tile(np.exp(design), (_CHECK_SAMPLES // _SAMPLES, 1))
+        good = round(self._yields(batches).mean() * _CHECK_SAMPLES)
+        return _Check(design, level, float(binomial_interval(good, _CHECK_SAMPLES, _CHECK_CONFIDENCE)[0]))
 
     def predict(self, design: Array) -> tuple[float, Array]:
         """The fitted yield, and its gradient."""
@@ -108,13 +169,13 @@ class YieldSurrogate:
             found.append(1 - statistics.limits.outside(values).any(axis=1).mean())
         return np.array(found)
 
-    def _solve(self, significant: Array) -> Array:
-        """Every tolerance that the fit left out takes the cube's widest."""
+    def _solve(self, significant: Array, level: float) -> Array:
+        """The least cost at which the fit gives `level`. A tolerance that it left out takes the widest."""
         allowed = 1 - self._goal
 
         def slack(design: Array) -> tuple[Array, Pullback]:
             value, gradient = self.predict(design)
-            return np.array([value - self._goal]) / allowed, lambda weights: weights * gradient / allowed
+            return np.array([value - level]) / allowed, lambda weights: weights * gradient / allowed
 
         space = self._problem.space
         upper = np.log(self._high)
