@@ -1,6 +1,7 @@
 """How much each KPC varies, how many assemblies fail, and which parameters are to blame."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Unpack
 
@@ -13,6 +14,7 @@ from pceq.analysis.methods.regression import fit_around_failures
 from pceq.analysis.what_if import Origin, reused
 from pceq.arrays import Array
 from pceq.chaos.expansion import Expansion
+from pceq.chaos.transformed import Transformed
 from pceq.errors import InputError, ModelError
 from pceq.messages import WARNING, listed
 from pceq.runs.runner import RunOptions
@@ -144,9 +146,13 @@ class Analysis(Estimated):
     def expansion(self) -> Expansion | None:
         """The polynomial behind these figures; None where they come from sampling, or from Kriging."""
         statistics = self.estimate.statistics
-        if isinstance(statistics, SurrogateStatistics) and not statistics.surrogate.parts:
-            return statistics.surrogate.expansion
-        return None
+        if not isinstance(statistics, SurrogateStatistics):
+            return None
+        surrogate = statistics.surrogate
+        transformed = tuple(part for part in surrogate.parts if isinstance(part, Transformed))
+        if len(transformed) < len(surrogate.parts):
+            return None
+        return replace(surrogate.expansion, transformed=transformed)
 
     @property
     def study(self) -> Study:

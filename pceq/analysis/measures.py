@@ -247,6 +247,8 @@ def not_confirmed(measures: Sequence[Measure], estimate: Estimate, runs: int) ->
             "not confirmed: these figures were not checked on the model; use the adaptive method, or "
             "validate them."
         )
+    if estimate.ignores_shapes and not all(measure.of_moments for measure, _, _ in goals):
+        return "not confirmed: RSS takes every input as normal, and some are not; use the adaptive method."
     measure, goal, ends = min(goals, key=lambda each: (each[2][0].min() - each[1]) / each[0].unit)
     number = int(ends[0].argmin())
     low, high = ends[:, number]

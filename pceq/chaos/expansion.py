@@ -14,11 +14,14 @@ from numpy.typing import ArrayLike
 from pceq.arrays import Array
 from pceq.chaos.polynomial import Basis, Polynomial
 from pceq.chaos.terms import encode
+from pceq.chaos.transformed import Scores, Transformed
 from pceq.errors import InputError
 from pceq.messages import listed
 
 FORMAT = "pceq-expansion"
-VERSION = 1
+#: A file has the second version only if it holds a transformed output, so that earlier releases read the
+#: rest.
+VERSION = 2
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,6 +40,8 @@ class Expansion:
         constants, and their columns are not read.
     polynomial
         Its terms and coefficients.
+    transformed
+        The outputs that are polynomials in logarithms of the inputs, or whose own logarithm is one.
 
     Examples
     --------
@@ -54,6 +59,7 @@ class Expansion:
     centre: Array
     scale: Array
     polynomial: Polynomial
+    transformed: tuple[Transformed, ...] = ()
 
     def __repr__(self) -> str:
         terms = len(self.polynomial.coefficients)
@@ -73,9 +79,13 @@ class Expansion:
             raise InputError(
                 f"points: their shape is {x.shape}; give (n, {len(self.inputs)}), a column an input"
             )
-        standardised = (x if len(self.columns) == len(self.inputs) else x[:, self.columns]) - self.centre
+        variables = x if len(self.columns) == len(self.inputs) else x[:, self.columns]
+        standardised = variables - self.centre
         standardised /= self.scale
-        return self.polynomial(standardised)
+        values = self.polynomial(standardised)
+        for each in self.transformed:
+            values[:, each.quantities] = each(variables)
+        return values
 
     def _by_name(self, points: Any, names: list[Any]) -> Array:
         """(n, inputs). Constants may be left out, other names are passed over, and a number is repeated."""
@@ -100,21 +110,20 @@ class Expansion:
 
     def save(self, path: str | Path) -> None:
         """Write it as versioned JSON."""
-        basis = self.polynomial.basis
         content = {
             "format": FORMAT,
-            "version": VERSION,
+            "version": VERSION if self.transformed else 1,
             "inputs": self.inputs,
             "outputs": self.outputs,
             "columns": self.columns.tolist(),
             "centre": self.centre.tolist(),
             "scale": self.scale.tolist(),
-            "recurrence_a": basis.a.tolist(),
-            "recurrence_b": basis.b.tolist(),
-            "variables": basis.variables.tolist(),
-            "degrees": basis.degrees.tolist(),
-            "coefficients": self.polynomial.coefficients.tolist(),
+            **_polynomial_content(self.polynomial),
         }
+        if self.transformed:
+            content["transformed"] = [
+                each.settings() | _polynomial_content(each.polynomial) for each in self.transformed
+            ]
         Path(path).write_text(json.dumps(content, allow_nan=False), encoding="utf-8")
 
     @classmethod
@@ -136,15 +145,11 @@ class Expansion:
 
     @classmethod
     def _from_content(cls, content: dict[str, Any]) -> "Expansion":
-        columns, variables, degrees = (
-            np.array(content[k], dtype=int) for k in ("columns", "variables", "degrees")
-        )
-        keys = ("centre", "scale", "recurrence_a", "recurrence_b", "coefficients")
-        centre, scale, a, b, coefficients = (np.array(content[key], dtype=float) for key in keys)
-        polynomial = Polynomial(Basis(encode(variables, degrees), a, b), coefficients)
-        expansion = cls(
-            tuple(content["inputs"]), tuple(content["outputs"]), columns, centre, scale, polynomial
-        )
+        columns = np.array(content["columns"], dtype=int)
+        centre, scale = (np.array(content[key], dtype=float) for key in ("centre", "scale"))
+        transformed = tuple(_transformed_from(each) for each in content.get("transformed", ()))
+        names = tuple(content["inputs"]), tuple(content["outputs"])
+        expansion = cls(*names, columns, centre, scale, _polynomial_from(content), transformed)
         middle = np.zeros((1, len(expansion.inputs)))
         middle[0, columns] = centre
         if not np.isfinite(expansion(middle).reshape(len(expansion.outputs))).all():
@@ -157,6 +162,10 @@ class Expansion:
         By default these are standardised, (x - centre) / scale. chaospy multiplies out to monomials, so in
         physical units it loses digits wherever a tolerance is small beside its nominal.
         """
+        if self.transformed:
+            names = listed(self.outputs[each.output] for each in self.transformed)
+            doubt = f"{names}: no polynomial in the inputs themselves fits, so this one is rough; call the expansion"
+            warnings.warn(doubt, stacklevel=2)
         chaospy = import_chaospy()
         basis = self.polynomial.basis
         symbols = chaospy.variable(len(self.inputs), asarray=True)
@@ -192,6 +201,35 @@ def _numbers(values: Any, place: str) -> Array:
         return np.asarray(values, dtype=float)
     except (TypeError, ValueError):
         raise InputError(f"{place}: they are not all numbers, in rows of one length; mend them") from None
+
+
+def _polynomial_content(polynomial: Polynomial) -> dict[str, Any]:
+    basis = polynomial.basis
+    return {
+        "recurrence_a": basis.a.tolist(),
+        "recurrence_b": basis.b.tolist(),
+        "variables": basis.variables.tolist(),
+        "degrees": basis.degrees.tolist(),
+        "coefficients": polynomial.coefficients.tolist(),
+    }
+
+
+def _polynomial_from(content: dict[str, Any]) -> Polynomial:
+    variables, degrees = (np.array(content[key], dtype=int) for key in ("variables", "degrees"))
+    a, b, coefficients = (
+        np.array(content[key], dtype=float) for key in ("recurrence_a", "recurrence_b", "coefficients")
+    )
+    return Polynomial(Basis(encode(variables, degrees), a, b), coefficients)
+
+
+def _transformed_from(content: dict[str, Any]) -> Transformed:
+    scores = Scores(
+        **{name: np.array(values, dtype=float) for name, values in dict(content["scores"]).items()}
+    )
+    output = int(content["output"])
+    return Transformed(
+        output, scores, _polynomial_from(content), float(content["sign"]), float(content["ceiling"])
+    )
 
 
 def import_chaospy() -> Any:

@@ -162,6 +162,10 @@ class Runner:
 
         return store.begin(self._version, task, choose)
 
+    def count_new(self, points: Array) -> int:
+        """How many distinct ones of these points have not been asked for before."""
+        return len(set(_keys(points)) - self._rows.keys())
+
     def _execute(self, points: Array) -> Evaluation | list[Outcome]:
         if self._path is None and self.model.vectorized:
             return self._in_memory(points)

@@ -6,7 +6,7 @@ An analysis, a design and `what_if` each hold an `Estimate`. It is converged if 
 2. The figures are as precise as `Precision` asks: the means and σ, the reject rates, and the shares.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -51,6 +51,8 @@ class Estimate:
     record: Record | None = None
     #: (columns, 2), where the method searched for it.
     worst_case: Array | None = None
+    #: Whether the inputs were taken as normal though they are not, so that nothing is known of the rejects.
+    ignores_shapes: bool = False
 
     @property
     def converged(self) -> bool:
@@ -76,6 +78,9 @@ class Estimate:
     def rejects(self) -> Rejects:
         """The reject rates, with intervals that include the surrogate's error."""
         rejects = self.statistics.rejects
+        if self.ignores_shapes:
+            anything = np.outer(self.statistics.limits.exist, [0.0, 1.0])
+            return replace(rejects, intervals=anything, total_interval=(0.0, float(anything.max())))
         if self.evidence:
             return self.evidence.widened(rejects)
         if self.method_error and isinstance(self.statistics, SurrogateStatistics):

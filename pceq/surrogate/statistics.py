@@ -29,9 +29,15 @@ _FOR_MOMENTS = (2e7, 2**17)
 _FOR_CONTRIBUTORS = (1e8, 2**21)
 _FOR_TAILS = (2e6, 2**14)
 _LEAST_FOR_TAILS = 512
-#: A sample that has not settled is drawn again four times as large, so many times and up to this size.
-_MOST_REDRAWS = 2
-_MOST_SAMPLES = 2**18
+#: A sample that has not settled is drawn again four times as large, up to these operations and points.
+_FOR_SETTLING = (1e9, 2**21)
+#: Each point of a model that stands in for itself is a run, so that gets no more than this.
+_MOST_DIRECT_SAMPLES = 2**18
+#: The tails are traced again with these many times the lines, until each rate is known to this share or 0.1
+#: ppm.
+_TAIL_GROWTHS = (4, 16, 64)
+_SETTLED_RATE = 0.07
+_SETTLED_FLOOR = 1e-7
 #: A sample of a curve's many columns must still fit in memory. Its excess needs only a rough scale.
 _MOST_VALUES = 2**25
 _ROUGH_SAMPLE = 128
@@ -162,10 +168,11 @@ class SurrogateStatistics(Statistics):
         sample = self._draw(self._size(*_FOR_MOMENTS))
         if self._effort < 1 or not self.sampled.any():
             return sample
-        for _ in range(_MOST_REDRAWS):
-            has_room = len(sample) < _MOST_SAMPLES and sample.size < _MOST_VALUES / 2
-            if has_room and _scatter(sample[:, self.sampled]) > _SETTLED_SCATTER:
-                sample = self._draw(min(4 * len(sample), _MOST_SAMPLES))
+        most = _MOST_DIRECT_SAMPLES if self.runs_model else self.surrogate.affordable(*_FOR_SETTLING)
+        while len(sample) < most and sample.size < _MOST_VALUES / 2:
+            if _scatter(sample[:, self.sampled]) <= _SETTLED_SCATTER:
+                break
+            sample = self._draw(min(4 * len(sample), most))
         return sample
 
     def _draw(self, count: int) -> Array:
@@ -256,11 +263,13 @@ class SurrogateStatistics(Statistics):
     def gaussian_yield(self) -> GaussianYield:
         return GaussianYield(self.mean, self.covariance, self.limits, self._rng("tails"), self._effort)
 
-    def tails(self) -> Tails:
+    def tails(self, growth: int = 1) -> Tails:
         """The rejects with their places on the limits. The places are not kept, since they are large."""
         rng = self._rng("tails")
         dimensions = len(self.inputs)
-        effort = Effort(self._size(*_FOR_TAILS, _LEAST_FOR_TAILS), _RATE_PRECISION / np.sqrt(self._effort))
+        effort = Effort(
+            growth * self._size(*_FOR_TAILS, _LEAST_FOR_TAILS), _RATE_PRECISION / np.sqrt(self._effort)
+        )
         if dimensions > _MANY_VARIABLES:
             kept = int(np.clip(_KEPT_NUMBERS / (dimensions * len(self.limits.low)), *_KEPT_LINES))
             branched = self.branched and dimensions < _MOST_BRANCHED_VARIABLES
@@ -274,8 +283,19 @@ class SurrogateStatistics(Statistics):
     @property
     def rejects(self) -> Rejects:
         if self._rejects is None:
-            self._rejects = self.gaussian_yield().rejects() if self.gaussian else self.tails().rejects
+            self._rejects = self.gaussian_yield().rejects() if self.gaussian else self._settled_rejects()
         return self._rejects
+
+    def _settled_rejects(self) -> Rejects:
+        """A report's lines are added to until sampling is a small part of every interval."""
+        rejects = self.tails().rejects
+        for growth in _TAIL_GROWTHS if self._effort >= 1 and not self.runs_model else ():
+            rates = np.append(rejects.rates, rejects.total)
+            ends = np.vstack([rejects.intervals, rejects.total_interval])
+            if (np.abs(ends - rates[:, None]).max(axis=1) <= _SETTLED_RATE * rates + _SETTLED_FLOOR).all():
+                break
+            rejects = self.tails(growth).rejects
+        return rejects
 
 
 def _scatter(sample: Array) -> float:

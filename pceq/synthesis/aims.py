@@ -93,7 +93,7 @@ class Best(Aim):
             least, weights = soft_minimum(values, _SHARPNESS)
             return -least, -pullback(weights[None])[0]
 
-        return Program(shortfall, subproblem.program([]).slack, units=subproblem.units)
+        return subproblem.posed(shortfall, subproblem.program([]).slack)
 
     def merit(self, subproblem: Subproblem, design: Array) -> Merit:
         violation = super().merit(subproblem, design).violation

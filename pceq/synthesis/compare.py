@@ -61,14 +61,19 @@ class Ranking(Result):
         ]
 
 
+def _least_cpk(analysis: Analysis, names: list[str]) -> float | None:
+    """None if nothing was seen to vary, since a model that is stuck must not come first."""
+    kpcs = [kpc for name in names if (kpc := analysis.kpcs_and_curves[name]).cpk is not None]
+    if not (analysis.linear_model or any(kpc.std for kpc in kpcs)):
+        return None
+    return min((kpc.cpk for kpc in kpcs if kpc.cpk is not None), default=None)
+
+
 def _scores(analyses: list[Analysis], shared: list[str], by: str) -> list[float | None]:
     if by == "joint_yield":
         return [analysis.joint_yield for analysis in analyses]
     if by == "cpk":
-        return [
-            min((cpk for name in shared if (cpk := a.kpcs_and_curves[name].cpk) is not None), default=None)
-            for a in analyses
-        ]
+        return [_least_cpk(analysis, shared) for analysis in analyses]
     std, mean = np.array(
         [[(kpc.std, abs(kpc.mean)) for kpc in map(a.kpcs_and_curves.__getitem__, shared)] for a in analyses]
     ).T

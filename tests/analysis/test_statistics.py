@@ -54,7 +54,8 @@ def test_round_off_is_no_variation(method, model):
     )
     result = analyze(study, method=method)
     y = result.kpcs["y"]
-    assert (y.std, y.cp, y.cpk) == (0, None, None) and "did not vary" in result.warnings[-1]
+    index = None if result.error is None else np.inf
+    assert (y.std, y.cp, y.cpk) == (0, index, index) and "did not vary" in result.warnings[-1]
     # A method that makes no check cannot tell that nothing is rejected.
     assert (y.ppm, result.joint_yield) == ((None, None) if result.error is None else (0, 1))
     assert y.sobol_first == y.sobol_total == {"a": 0, "b": 0}

@@ -104,17 +104,20 @@ class Adaptive(Method):
         budget = self.budget(job.study)
         self.check_budget(budget, least_runs(job.inputs), len(job.inputs), job.study.runs_per_assembly)
         fit = Fit(job, self.thresholds, budget, cheap=self.samples_freely(job.study))
-        fit.start_grid()
-        [evidence] = settle(fit, [Request(job.inputs)])
+        fit.start()
+        request = Request(job.inputs)
+        [evidence] = settle(fit, [request])
         left = min(fit.left, _MOST_COORDINATES // len(job.inputs))
         if _sample_would_do_better(fit, evidence, left):
             return self._sampled(fit, evidence, left)
+        if fit.surrogate.parts and not fit.surrogate.runs_model and evidence.passed:
+            evidence = fit.simplify(request, evidence)
         return fit.estimate(job.inputs, evidence, fit.thresholds.effort)
 
     def _sampled(self, fit: "Fit", evidence: Evidence, runs: int) -> Estimate:
         """Spend the rest of the budget on Monte Carlo."""
         job = fit.job
-        statistics, error = sample_until(job, self.accuracy, runs)
+        statistics, error = sample_until(job, self.accuracy, runs, fit.surrogate, fit.runs()[1])
         accurate = error <= self.accuracy
         outcome = "" if accurate else f", which is not converged (±{error:.1%} of σ; raise max_runs)"
         notes = [

@@ -48,10 +48,22 @@ class RSS(Method):
         return len(study.inputs) + 1, 2 * len(study.inputs) + 1
 
     def estimate(self, job: Job) -> Estimate:
-        statistics = SurrogateStatistics(linearise(job), job.inputs.as_normal(), job.seed)
-        warnings = [] if job.linear else [unchecked("RSS takes the model as linear, which")]
-        exact = job.linear and (job.inputs.normal or not job.quantities.composed)
-        if not job.inputs.normal:
-            figures = "the mean, σ, ppm and yield" if job.quantities.composed else "ppm and yield"
-            warnings.append(f"RSS takes every input as normal, so {figures} ignore their real shapes")
-        return Estimate(statistics, exact, tuple(warnings), 0.0 if exact else None)
+        return on_plane(job, as_normal=True)
+
+
+def on_plane(job: Job, *, as_normal: bool) -> Estimate:
+    """The figures of the plane through the centre, under the inputs or under normal ones like them."""
+    statistics = SurrogateStatistics(
+        linearise(job), job.inputs.as_normal() if as_normal else job.inputs, job.seed
+    )
+    notes = [] if job.linear else [unchecked("RSS takes the model as linear, which")]
+    ignores_shapes = as_normal and not job.inputs.normal
+    if ignores_shapes:
+        figures = "the mean, σ, ppm and yield" if job.quantities.composed else "ppm and yield"
+        notes.append(f"RSS takes every input as normal, so {figures} ignore their real shapes")
+    exact_moments = job.linear and not (ignores_shapes and job.quantities.composed)
+    exact_rates = not (ignores_shapes and job.quantities.limits.exist.any())
+    error = 0.0 if exact_moments else None
+    return Estimate(
+        statistics, exact_moments and exact_rates, tuple(notes), error, ignores_shapes=ignores_shapes
+    )

@@ -23,6 +23,9 @@ from pceq.surrogate.statistics import SampleStatistics, SurrogateStatistics
 MAX_COORDINATES = 400_000_000
 _REPLICATES = 8
 LEAST_SAMPLE = 16 * _REPLICATES
+_MOST_SET = 4096
+#: A control variate is used where it leaves no more than this share of the error.
+_CONTROL_GAIN = 0.7
 #: The regression that names a sample's contributors takes so many runs, or so many for each variable.
 _FITTED_RUNS = 4000
 _FITTED_PER_VARIABLE = 5
@@ -83,22 +86,61 @@ class MonteCarlo(Method):
         return Estimate(statistics, False, (warning,), float(error), Precision(self.accuracy))
 
 
-def sample_until(job: Job, accuracy: float, budget: int) -> tuple[SampleStatistics, float]:
-    """Scrambled Sobol sets until they show `accuracy`, or `budget` runs are spent; and the error."""
-    size = min(2 ** int(np.log2(budget / _REPLICATES)), 4096)
-    rng, normals, values = job.rng("Sobol sets"), list[Array](), list[Array]()
+def sample_until(
+    job: Job, accuracy: float, budget: int, surrogate: Surrogate, earlier: Array
+) -> tuple[SampleStatistics, float]:
+    """Scrambled Sobol sets until they show `accuracy`, or `budget` runs are spent; and the error.
+
+    What the `earlier` runs taught is kept. Their `surrogate` is a control variate: the sample then measures
+    only the model's difference from it, in each column where that scatters less than the model itself.
+    """
+    size = min(2 ** int(np.log2(budget / _REPLICATES)), _MOST_SET)
+    rng = job.rng("Sobol sets")
+    control = SurrogateStatistics(surrogate, job.inputs, job.seed)
+    normal = np.zeros((0, len(job.inputs)))
+    values = np.zeros((0, len(job.quantities.expanded)))
     error = np.inf
-    while error > accuracy and (len(normals) + 1) * size <= budget:
-        added = [scores("sobol", size, len(job.inputs), rng) for _ in range(1 if normals else _REPLICATES)]
-        normals += added
-        values += np.split(_run(job, np.concatenate(added)), len(added))
-        sets = np.array([job.quantities.combine(part) for part in values])
-        with np.errstate(invalid="ignore"):
-            moments = np.array([np.nanmean(sets, axis=1), np.nanstd(sets, axis=1)])
-        scale = np.where(moments[1].mean(axis=0) > 0, moments[1].mean(axis=0), np.inf)
-        scatter = (moments.std(axis=1, ddof=1) / scale).max()
-        error = float(stdtrit(len(sets) - 1, 0.975) * scatter / np.sqrt(len(sets)))
-    return _statistics(job, np.concatenate(normals), np.concatenate(values)), error
+    while error > accuracy and len(normal) + size <= budget:
+        sets = 1 if len(normal) else _REPLICATES
+        added = np.concatenate([scores("sobol", size, len(job.inputs), rng) for _ in range(sets)])
+        normal = np.concatenate([normal, added])
+        values = np.concatenate([values, _run(job, added)])
+        moments, error = _controlled(job.quantities.combine(values), control, normal, size)
+    if (job.flat(values) & ~job.flat(np.concatenate([values, earlier]))).any():
+        # An earlier run saw a change that the sample missed, so nothing is known of its σ.
+        error = max(error, 1.0)
+    statistics = _statistics(job, normal, values)
+    varies = statistics.std > 0
+    statistics.moments = np.where(varies, moments[0], statistics.mean), np.where(varies, moments[1], 0.0)
+    return statistics, error
+
+
+def _controlled(y: Array, control: SurrogateStatistics, normal: Array, size: int) -> tuple[Array, float]:
+    """(2, columns) means and σ from sets of `size` rows; and their 95% error, as a fraction of σ."""
+    centre = np.nanmean(y, axis=0)
+    std = np.nanstd(y, axis=0)
+    scale = np.where(std > 0, std, np.inf)
+
+    def by_set(values: Array) -> Array:
+        """(2, sets, columns): the first two moments about the centre, whose errors are those in the mean and σ."""
+        z = ((values - centre) / scale).reshape(-1, size, y.shape[1])
+        return np.array([np.nanmean(z, axis=1), np.nanmean(z**2, axis=1) / 2])
+
+    plain = by_set(y)
+    offset = (control.mean - centre) / scale
+    exact = np.array([offset, (offset**2 + (control.std / scale) ** 2) / 2])
+    corrected = plain - by_set(np.nan_to_num(control.values(normal, strict=False))) + exact[:, None]
+    sets = plain.shape[1]
+    factor = stdtrit(sets - 1, 0.975) / np.sqrt(sets)
+    errors = [factor * each.std(axis=1, ddof=1).max(axis=0) for each in (plain, corrected)]
+    errors[1] = np.hypot(errors[1], control.sampling_error)
+    # The choice is made on the same few sets, so the control must clearly win.
+    helps = (errors[1] < _CONTROL_GAIN * errors[0]) & (
+        corrected[1].mean(axis=0) > corrected[0].mean(axis=0) ** 2 / 2
+    )
+    first, second = np.where(helps, corrected.mean(axis=1), plain.mean(axis=1))
+    moments = np.array([centre + std * first, std * np.sqrt(np.maximum(2 * second - first**2, 0))])
+    return moments, float(np.where(helps, errors[1], errors[0]).max())
 
 
 def _run(job: Job, normal: Array) -> Array:

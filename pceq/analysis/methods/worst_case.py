@@ -8,7 +8,7 @@ import numpy as np
 
 from pceq.analysis.methods.adaptive import Adaptive
 from pceq.analysis.methods.base import Method
-from pceq.analysis.methods.linear import RSS
+from pceq.analysis.methods.linear import on_plane
 from pceq.arrays import Array
 from pceq.chaos.sampling import latin
 from pceq.errors import ModelError
@@ -25,7 +25,7 @@ _DIGITS = 6  # of its range, to which an assembly's worst case is solved
 class WorstCase(Method):
     """Tries the corner that the slopes point to, and searches on wherever a step or a probe beats it.
 
-    The other statistics are those of RSS.
+    The other statistics are exact for a linear model, and for any other they are those of RSS.
 
     An assembly needs no such search: it knows the shapes of its zones. Its other statistics are those of the
     default method, because a clearance or a distance has no slope at the nominal.
@@ -67,7 +67,8 @@ class WorstCase(Method):
             ends, doubts = shaped_worst_case(job.study, job.quantities.responses)
             passed = estimate.passed and not doubts
             return replace(estimate, passed=passed, notes=(*estimate.notes, *doubts), worst_case=ends)
-        estimate = RSS().estimate(job)
+        # A linear model's plane is exact, so it gives the true rejects for inputs of any shape.
+        estimate = on_plane(job, as_normal=not job.linear)
         if job.linear and not job.quantities.composed:
             # The result gives a plane's worst case in closed form.
             return estimate

@@ -119,10 +119,23 @@ class Job:
     def run(self, standardised: Array, *, fresh: bool = False, tolerate: bool = False) -> Array:
         """The expanded quantities at (n, d) standardised points. With `tolerate`, failed runs are NaN."""
         values = self.run_physical(self.inputs.points(standardised), fresh=fresh, tolerate=tolerate)
+        self._log(standardised, values)
+        return values
+
+    def log_stored(self, x: Array) -> None:
+        """Add the runs at these stored points to the log."""
+        self._log(
+            (x - self.inputs.mean) / self.inputs.std, self.run_physical(self.inputs.embed(x), tolerate=True)
+        )
+
+    def _log(self, standardised: Array, values: Array) -> None:
         self._values.append(values)
         if sum(map(len, self._values)) * len(self.inputs) <= _KEPT:
             self._points.append(standardised)
-        return values
+
+    def count_new(self, points: Array) -> int:
+        """How many of these assemblies have not been asked for before."""
+        return self.runner.count_new(self._reader.runs(points)) // self.study.runs_per_assembly
 
     def run_physical(self, points: Array, *, fresh: bool = False, tolerate: bool = False) -> Array:
         values, reasons = self.evaluate(points, fresh=fresh)
@@ -174,9 +187,13 @@ class Job:
         rows = rows[np.isfinite(values[rows]).all(axis=1)]
         return points[rows], values[rows]
 
+    def logged_values(self) -> Array:
+        """The quantities at every run in the log, which are NaN where it failed."""
+        return np.concatenate([np.zeros((0, len(self.quantities.expanded))), *self._values])
+
     def flat(self, values: Array | None = None) -> Array:
         """Which quantities have varied by no more than round-off, in `values` or in the log."""
-        values = np.concatenate(self._values) if values is None else values
+        values = self.logged_values() if values is None else values
         values = values[np.isfinite(values).all(axis=1)]
         spread = np.ptp(values, axis=0)
         flat = spread <= _FLAT_ULPS * _EPSILON * np.abs(values).max(axis=0)

@@ -18,11 +18,13 @@ from pceq.surrogate.estimate import Estimate, Precision
 from pceq.surrogate.evaluation.job import Job
 from pceq.surrogate.fitting.budget import Convergence, worth_mending
 from pceq.surrogate.fitting.direct import Direct
-from pceq.surrogate.fitting.grid import RunGrid
-from pceq.surrogate.fitting.regression import Regressor
+from pceq.surrogate.fitting.grid import RunGrid, first_nodes
+from pceq.surrogate.fitting.projection import as_polynomial
+from pceq.surrogate.fitting.regression import Options, Regressor
+from pceq.surrogate.fitting.stored import typical_rows
 from pceq.surrogate.fitting.warnings import explain
 from pceq.surrogate.statistics import SurrogateStatistics
-from pceq.surrogate.validation.checks import Checks
+from pceq.surrogate.validation.checks import Checks, Kind
 from pceq.surrogate.validation.enrichment import Planner
 from pceq.surrogate.validation.evidence import Aspect, Evidence, Request
 from pceq.surrogate.validation.noise import probe_noise
@@ -37,6 +39,12 @@ _EFFORT = 1 / 16
 _GRID_NOISE_GAIN = 3
 #: Noise below this share of the accuracy changes no verdict.
 _NEGLIGIBLE_NOISE = 0.2
+#: Random runs say less than nodes do, so it takes this many stored ones for each node to leave out the grid.
+_STORED_PER_NODE = 2
+#: One in this many of them may be kept back as a check.
+_STORED_PER_CHECK = 5
+#: A polynomial in place of a part may differ from it by this share of the accuracy.
+_PROJECTION_SHARE = 0.5
 
 
 class Stage(Enum):
@@ -51,7 +59,7 @@ class Stage(Enum):
 class Fit:
     """A surrogate of the job's model, within a `budget` of runs.
 
-    Begin it with `start_grid`, with `adopt`, or with `explore` and `regress`. With `cheap`, the model may be
+    Begin it with `start`, with `adopt`, or with `explore` and `regress`. With `cheap`, the model may be
     sampled freely. A fit `for_search` has to serve many distributions. `slack` is as for `Checks`.
     """
 
@@ -74,8 +82,7 @@ class Fit:
         self.for_search = for_search
         #: The inputs that the next regression is centred on and scaled by.
         self.frame = job.inputs
-        #: A regression takes no run from further than this many of the frame's σ, in root mean square.
-        self.farthest_run = np.inf
+        self.options = Options()
         self.grid: RunGrid | None = None
         self.checks = Checks(len(job.inputs), len(job.quantities.expanded), thresholds, slack)
         self.planner = Planner(self.checks, len(job.inputs), job.seed)
@@ -84,10 +91,11 @@ class Fit:
         self.noise = np.zeros(job.quantities.count)
         self.least_scale = np.zeros(job.quantities.count)
         self.noise_probed = False
+        #: Whether it has runs that a regression can use and a grid cannot, beyond the checks that are due.
+        self.has_spare_runs = self.fills_batches
         self._regressor = Regressor(job, thresholds)
         self._predicted = self.checks.values
         self._seen = 0
-        self._flat = np.zeros(0, dtype=int)
         self._statistics: dict[Request, SurrogateStatistics] = {}
         self._tails: dict[Request, Tails] = {}
 
@@ -112,11 +120,15 @@ class Fit:
         """Whether any check has been run since the surrogate was last changed."""
         return self._seen < len(self.checks)
 
+    def nodes(self) -> tuple[Array, Array]:
+        """The physical points of the runs that are no checks, and their quantities."""
+        nodes, values = self.job.log()
+        return self.job.inputs.mean + self.job.inputs.std * nodes, values
+
     def runs(self) -> tuple[Array, Array]:
         """The physical points of all its runs, and their quantities: first the nodes, then the checks."""
-        nodes, values = self.job.log()
-        inputs = self.job.inputs
-        x = np.concatenate([inputs.mean + inputs.std * nodes, self.checks.points.x[: len(self.checks)]])
+        nodes, values = self.nodes()
+        x = np.concatenate([nodes, self.checks.points.x[: len(self.checks)]])
         return x, np.concatenate([values, self.checks.values])
 
     def runs_in_frame(self) -> int:
@@ -129,10 +141,64 @@ class Fit:
 
     # Changing the surrogate
 
-    def start_grid(self) -> None:
-        self.grid = RunGrid(self.job)
+    def start(self) -> None:
+        """Begin with a regression, if enough stored runs are near; and else with the grid."""
+        inputs = self.job.inputs
+        if len(inputs) > self.thresholds.regression_variables:
+            # No regression could use other runs here, and the nodes fill their batches by themselves.
+            self._start_grid(np.zeros((0, len(inputs))))
+            self.restart()
+            return
+        stored = self.stored_points()
+        near = (
+            np.sqrt((((stored - inputs.mean) / inputs.std) ** 2).mean(axis=1))
+            <= self.thresholds.fitted_radius
+        )
+        stored = stored[near]
+        nodes = inputs.mean + inputs.std * first_nodes(inputs)
+        has_grid = {row.tobytes() for row in stored}.issuperset(row.tobytes() for row in nodes)
+        if has_grid or len(stored) < _STORED_PER_NODE * len(nodes):
+            self._start_grid(nodes)
+            self.add_stored(stored)
+        else:
+            self._start_from(stored)
         self.restart()
+
+    def _start_grid(self, nodes: Array) -> None:
+        if self.fills_batches and len(nodes) % self.thresholds.batch:
+            # The first checks are sure to be wanted, so they share the last batch of the nodes.
+            self.planner.first_checks(Request(self.job.inputs), borrow=False)
+            room = -len(nodes) % self.thresholds.batch
+            points = np.concatenate([nodes, self.checks.points.x[:room]])[: self.budget]
+            self.job.evaluate(self.job.inputs.embed(points))
+        self.grid = RunGrid(self.job)
         self.adopt(self.grid.surrogate(self.checks))
+
+    def _start_from(self, stored: Array) -> None:
+        """Some of the stored runs are kept back as typical checks, if they were drawn as assemblies are."""
+        rows, scores = typical_rows(self.job.inputs, stored)
+        rows = rows[: min(len(stored) // _STORED_PER_CHECK, self.thresholds.averaged_checks)]
+        self.add_stored(np.delete(stored, rows, axis=0))
+        self.regress()
+        if len(rows):
+            self.budget += len(rows)
+            self.checks.plan(self.job.inputs, scores[rows], Kind.TYPICAL, x=stored[rows])
+
+    def stored_points(self) -> Array:
+        return self.job.stored_points(repr((self.thresholds, self.budget, self.for_search)))
+
+    def add_stored(self, x: Array) -> None:
+        """Let stored runs join every regression. They cost nothing, so the budget grows by as many."""
+        if len(x):
+            before = self.job.spent
+            self.job.log_stored(x)
+            self.budget += self.job.spent - before
+            self.has_spare_runs = self.has_spare_runs or self.job.spent > before
+
+    @property
+    def fills_batches(self) -> bool:
+        """Whether the user has said that a wide batch costs no more than a narrow one."""
+        return self.thresholds.batch > Thresholds.batch
 
     def explore(self, x: Array) -> Array:
         """Run (n, d) points that are only to be fitted. Their quantities are NaN where the model fails."""
@@ -141,7 +207,7 @@ class Fit:
 
     def regression(self, scale: Array | None = None, *, kriging: bool) -> tuple[Surrogate, Array]:
         """A fit of every run about `frame`, and its held-out predictions: of the nodes, then the checks."""
-        return self._regressor.fit(self.frame, *self.runs(), scale, kriging, self.farthest_run)
+        return self._regressor.fit(self.frame, *self.runs(), scale, replace(self.options, kriging=kriging))
 
     def regress(self, scale: Array | None = None) -> Array:
         """Go to the regression stage, and return the held-out predictions of the runs that are no checks."""
@@ -172,14 +238,14 @@ class Fit:
         if not len(checks):
             return
         self._predicted = surrogate.expanded(checks.points.x) if held_out is None else held_out
-        values = np.concatenate([self.grid.values, checks.values]) if self.grid else checks.values
-        self._flat = np.flatnonzero(self.job.flat(values))
 
     # Checking it
 
     def run_checks(self) -> int:
         """Run the planned points, as far as the budget allows, and return how many that was."""
         start = len(self.checks)
+        if self.fills_batches and self.checks.waiting:
+            self._fill_batch()
         count = self.checks.run(self.job, self.surrogate, self.left)
         if count and not start and self.grid is not None:
             # Only the first checks can tell round-off from a real effect. They do not shape the grid.
@@ -188,6 +254,14 @@ class Fit:
         else:
             self._predicted = np.concatenate([self._predicted, self.checks.expected[start:]])
         return count
+
+    def _fill_batch(self) -> None:
+        """Typical points fill the batch. They narrow the bound on the error, and shape the next regression."""
+        inputs = self.job.inputs
+        waiting = self.checks.points[len(self.checks) :]
+        room = -self.job.count_new(inputs.embed(waiting.x)) % self.thresholds.batch
+        if room:
+            self.planner.typical(self.checks.origins[waiting.origin[-1]], room)
 
     def measure_noise(self, worst: Verification) -> None:
         """Probe the model's scatter, and keep it for the columns whose residual it explains."""
@@ -238,10 +312,33 @@ class Fit:
             Record(held_out, evidence),
         )
 
+    def simplify(self, request: Request, evidence: Evidence) -> Evidence:
+        """Replace its parts by a polynomial, if one follows them and passes the same checks. It makes no run."""
+        scale = evidence.scale[self.job.quantities.columns]
+        allowed = _PROJECTION_SHARE * self.thresholds.accuracy * np.where(scale > 0, scale, np.inf)
+        polynomial = as_polynomial(self.surrogate, self.frame, self.job.seed, allowed)
+        if polynomial is None:
+            return evidence
+        before = self.surrogate
+        predicted = self._predicted
+        seen = self._seen
+        x = self.checks.points.x
+        self.adopt(polynomial, predicted + polynomial.expanded(x) - before.expanded(x))
+        self._seen = seen
+        simpler = self._verification(request).evidence
+        if not simpler.failing:
+            # Its limits lie where those of the parts did, so their runs are still all that is due.
+            return replace(simpler, complete=evidence.complete)
+        self.adopt(before, predicted)
+        self._seen = seen
+        return evidence
+
     def _held_out(self) -> HeldOut:
-        # What is left of a cancellation is no residual, while the quantity stays flat at every check.
+        # What is left of a cancellation is no residual. A quantity is that flat only if every run says so.
         predicted = self._predicted.copy()
-        flat = self._flat[self.job.flat(self.checks.values)[self._flat]]
+        flat = self.job.flat(self.checks.values)
+        if flat.any():
+            flat = self.job.flat(np.concatenate([self.job.logged_values(), self.checks.values]))
         predicted[:, flat] = self.checks.values[:, flat]
         return HeldOut(self.checks, predicted, self._seen, self.noise, self.least_scale)
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from pceq.arrays import Array
 from pceq.chaos.adaptive import AdaptiveGrid, Index
+from pceq.study.inputs import Inputs
 from pceq.surrogate.base import Surrogate
 from pceq.surrogate.evaluation.job import Job
 from pceq.surrogate.fitting.products import with_products
@@ -16,6 +17,12 @@ _CHUNK = 8_000_000
 _ROUND_OFF = 1e-7
 #: Products explain a quantity if they leave no more than this share of its largest residual.
 _UNEXPLAINED = 0.1
+
+
+def first_nodes(inputs: Inputs) -> Array:
+    """The standardised points that a grid begins with."""
+    grid = AdaptiveGrid(inputs.marginals)
+    return grid.points(grid.axes())
 
 
 class RunGrid:

@@ -44,7 +44,8 @@ def add_products(fit: Fit, worst: Verification) -> bool:
 
 def try_regression(fit: Fit, worst: Verification) -> bool:
     """Leave a grid that has been refined, if a regression, which can use the checks too, is nearly enough."""
-    if fit.convergence.steps < 2 or _has_many_pairs(fit):
+    is_refined = fit.convergence.steps > 1
+    if not (is_refined or fit.has_spare_runs) or _has_many_pairs(fit):
         return False
     surrogate, predicted = fit.regression(kriging=False)
     residuals = (fit.checks.values - predicted[-len(fit.checks) :])[worst.residuals.typical]

@@ -107,7 +107,7 @@ class Interpolant:
         self.quantities = np.arange(values.shape[1])
         self.work = float(len(x))
         self._step = _STEP * np.maximum(high - low, TINY)
-        positive = (x > 0).all(axis=0)
+        positive = x.min(axis=0) > 0
         self._variables = [_Scaled(x, low, high, weights, np.zeros(len(low), dtype=bool))]
         if positive.any():
             self._variables.append(_Scaled(x, low, high, weights, positive))

@@ -2,11 +2,14 @@
 
 import numpy as np
 
+from pceq.arrays import Array
+from pceq.chaos.polynomial import Polynomial
 from pceq.chaos.regression import least_squares, steady_basis
 from pceq.chaos.sampling import scores, stream
 from pceq.chaos.terms import count_total_degree, total_degree
 from pceq.study.inputs import Inputs
 from pceq.surrogate.base import Surrogate
+from pceq.surrogate.fitting.ridge import pruned
 
 #: A local polynomial is a cubic if that has no more terms than this, and else a quadratic or a sum of
 #: squares.
@@ -14,6 +17,14 @@ _MOST_LOCAL_TERMS = 250
 _POINTS_PER_TERM = 3
 #: Its points are this much wider than the inputs, so that it holds out to their limits.
 _WIDTH = 1.5
+#: A polynomial that replaces a part has up to this total degree and these terms, which take half a second.
+_MOST_DEGREE = 20
+_MOST_TERMS = 1300
+_LEAST_POINTS = 512
+_WIDER = 2.0
+#: This keeps the equations regular. The terms that are dropped may hold this share of the error allowed.
+_RIDGE = 1e-9
+_NEGLIGIBLE = 0.1
 
 
 def local_polynomial(surrogate: Surrogate, frame: Inputs, seed: int) -> Surrogate:
@@ -25,11 +36,49 @@ def local_polynomial(surrogate: Surrogate, frame: Inputs, seed: int) -> Surrogat
     )
     basis = steady_basis(frame.marginals, total_degree(count, degree, interactions))
     normal = _WIDTH * scores(
-        "sobol", _POINTS_PER_TERM * len(basis.terms) + 16, count, stream(seed, "projection")
+        "sobol", _POINTS_PER_TERM * len(basis.terms) + _LEAST_POINTS // 16, count, stream(seed, "projection")
     )
-    # The variables are drawn independently, since perfectly correlated ones would not fix every term.
-    points = np.column_stack(
-        [each.from_normal(own) for each, own in zip(frame.marginals, normal.T, strict=True)]
-    )
+    points = _independent(frame, normal)
     polynomial, _ = least_squares(basis, points, surrogate.expanded(frame.mean + frame.std * points))
     return Surrogate.of(polynomial, frame, surrogate.quantities)
+
+
+def as_polynomial(surrogate: Surrogate, frame: Inputs, seed: int, allowed: Array) -> Surrogate | None:
+    """The same surrogate with no parts, if a polynomial follows each to within `allowed`, (expanded,)."""
+    count = len(frame)
+    degrees = [p for p in range(2, _MOST_DEGREE + 1) if count_total_degree(count, p) <= _MOST_TERMS]
+    if not degrees:
+        return None
+    basis = steady_basis(frame.marginals, total_degree(count, max(degrees)))
+    half = _POINTS_PER_TERM * len(basis.terms) // 2 + _LEAST_POINTS
+    normal = scores("sobol", 2 * half, count, stream(seed, "projection"))
+    # Half of the points are wider, so that the polynomial also holds where the corners and the limits are.
+    normal[half:] *= _WIDER
+    points = _independent(frame, normal)
+    replaced = surrogate.replaced
+    values = surrogate.expanded(frame.mean + frame.std * points)[:, replaced]
+    # Weighting each point by the inverse of its terms' squares makes the fit stable (Cohen and Migliorati,
+    # 2017).
+    matrix = basis.matrix(points)
+    weights = 1 / np.sqrt(1 + (matrix**2).mean(axis=1, keepdims=True))
+    weighted = matrix * weights
+    gram = weighted.T @ weighted + _RIDGE * np.eye(len(basis.terms))
+    level = np.median(values, axis=0)
+    fitted = np.linalg.solve(gram, weighted.T @ ((values - level) * weights))
+    missed = np.sqrt(((matrix[:half] @ fitted + level - values[:half]) ** 2).mean(axis=0))
+    if not (missed <= allowed[replaced]).all():
+        return None
+    fitted[0] += level
+    coefficients = np.zeros((len(basis.terms), len(replaced)))
+    coefficients[:, replaced] = fitted
+    own = surrogate.expansion.polynomial
+    others = Polynomial(own.basis, own.coefficients * ~replaced)
+    polynomial = pruned(Polynomial(basis, coefficients), _NEGLIGIBLE * allowed).plus(others, frame.marginals)
+    return Surrogate.of(polynomial, frame, surrogate.quantities)
+
+
+def _independent(frame: Inputs, normal: Array) -> Array:
+    """Standardised points with no correlation, since perfectly correlated ones would not fix every term."""
+    return np.column_stack(
+        [each.from_normal(own) for each, own in zip(frame.marginals, normal.T, strict=True)]
+    )

@@ -1,5 +1,8 @@
 """A surrogate from all the runs so far: an expansion by regression, and Kriging where that does better."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
+
 import numpy as np
 
 from pceq.arrays import TINY, Array
@@ -7,8 +10,9 @@ from pceq.chaos.polynomial import Basis, Polynomial
 from pceq.study.inputs import Inputs
 from pceq.surrogate.base import Surrogate
 from pceq.surrogate.evaluation.job import Job
+from pceq.surrogate.fitting.candidates import Candidate, Candidates
 from pceq.surrogate.fitting.kriging import Kriging
-from pceq.surrogate.fitting.ridge import rich_basis, ridge
+from pceq.surrogate.fitting.ridge import pruned, rich_basis, ridge
 from pceq.surrogate.validation.thresholds import Thresholds
 
 #: A fit takes this many runs for each variable, however far away they are.
@@ -17,9 +21,21 @@ _LEAST_RUNS_PER_VARIABLE = 8
 _MOST_RUNS = 1200
 #: All the terms that are dropped may together hold this share of the residual.
 _NEGLIGIBLE = 0.02
-#: Kriging is tried for a quantity whose residual is more than this share of the accuracy.
-_KRIGING_FROM = 0.5
-_LEAST_ALLOWED = 1e-150
+#: Other fits are tried for a quantity whose residual is more than this share of the accuracy.
+_POOR_FIT = 0.5
+#: Points that agree to so many decimals of σ are one point, which has been through different round-off.
+_SAME_POINT = 7
+
+
+@dataclass(frozen=True)
+class Options:
+    """What a regression may use."""
+
+    kriging: bool = True
+    #: It takes no run from further than this many of the frame's σ, in root mean square.
+    farthest: float = np.inf
+    #: What other runs than the checks have shown, as a polynomial about any frame. Only the rest is fitted.
+    trend: Callable[[Inputs], Polynomial] | None = None
 
 
 class Regressor:
@@ -30,51 +46,89 @@ class Regressor:
         self._thresholds = thresholds
         self._rng = job.rng("regression")
         self._priors: dict[int, Array] = {}
+        self._candidates = Candidates()
         self._krigings: dict[int, Kriging] = {}
 
     def fit(
-        self,
-        frame: Inputs,
-        x: Array,
-        values: Array,
-        scale: Array | None,
-        kriging: bool,
-        farthest: float = np.inf,
+        self, frame: Inputs, x: Array, values: Array, scale: Array | None, options: Options
     ) -> tuple[Surrogate, Array]:
         """The surrogate about `frame`, and what it predicts for each run without having seen it.
 
-        With `kriging`, that is tried for a quantity whose residual matters beside its `scale`, (expanded,),
-        which is by default the spread of the runs.
+        Other fits are tried for a quantity whose residual matters beside its `scale`, (expanded,), which is
+        by default the spread of the runs.
         """
         points = (x - frame.mean) / frame.std
         radius = np.sqrt((points**2).mean(axis=1))
-        near = self._nearest(radius, len(frame), farthest)
+        near = self._nearest(radius, len(frame), options.farthest)
         # A run that was made twice would vouch for itself, so each is fitted once.
-        _, first, twin = np.unique(x[near], axis=0, return_index=True, return_inverse=True)
+        _, first, twin = np.unique(
+            points[near].round(_SAME_POINT), axis=0, return_index=True, return_inverse=True
+        )
         rows = near[first]
         fitted = values[rows]
         # A corner's residual is large in any fit, and says little of the moments.
         weights = 1 / np.maximum(radius[rows], 1) ** 4
 
-        polynomial, left_out = self._polynomial(rich_basis(frame.marginals), points[rows], fitted)
+        trend = options.trend(frame) if options.trend else None
+        foreseen = trend(points[rows]) if trend else 0.0
+        polynomial, left_out = self._polynomial(rich_basis(frame.marginals), points[rows], fitted - foreseen)
+        left_out += foreseen
         residuals = _rms(left_out - fitted, weights)
-        smooth = self._job.under(frame).surrogate(_pruned(polynomial, _NEGLIGIBLE * residuals), fitted)
+        polynomial = pruned(polynomial, _NEGLIGIBLE * residuals)
+        polynomial = polynomial.plus(trend, frame.marginals) if trend else polynomial
 
         scale = fitted.std(axis=0) + TINY if scale is None else scale
         parts = []
-        for quantity in self._poorly_fitted(residuals, scale) if kriging else ():
-            own = fitted[:, quantity]
-            part = Kriging(quantity, frame, x[rows], own, self._rng, self._krigings.get(quantity))
-            self._krigings[quantity] = part
-            if _rms(part.left_out - own, weights) < self._thresholds.kriging_gain * residuals[quantity]:
-                parts.append(part)
-                left_out[:, quantity] = part.left_out
+        for quantity in self._poorly_fitted(residuals, scale):
+            y = fitted[:, quantity]
+            best = self._best(
+                quantity, frame, x[rows], y, weights, residuals[quantity], scale[quantity], options
+            )
+            if best is None:
+                continue
+            left_out[:, quantity] = best.left_out
+            if best.part:
+                parts.append(best.part)
+            elif best.polynomial:
+                polynomial = _with_output(polynomial, quantity, best.polynomial, frame)
 
+        smooth = self._job.under(frame).surrogate(polynomial, fitted)
         surrogate = Surrogate(smooth.expansion, smooth.quantities, tuple(parts))
         held_out = surrogate.expanded(x)
         # NumPy 2.0.0 gives `twin` as a column.
         held_out[near] = left_out[twin.ravel()]
         return surrogate, held_out
+
+    def _best(
+        self,
+        quantity: int,
+        frame: Inputs,
+        x: Array,
+        y: Array,
+        weights: Array,
+        residual: float,
+        scale: float,
+        options: Options,
+    ) -> Candidate | None:
+        """What fits one quantity clearly better than the regression does, whose `residual` is given."""
+        good_enough = _POOR_FIT * self._thresholds.accuracy * scale
+        best = None
+        to_beat = self._thresholds.other_fit_gain * residual
+        # A trend has been through these transforms already.
+        for candidate in () if options.trend else self._candidates(quantity, frame, x, y):
+            own = float(_rms(candidate.left_out - y, weights))
+            if own < to_beat:
+                best = candidate
+                to_beat = residual = own
+            if residual <= good_enough:
+                return best
+        if not options.kriging:
+            return best
+        kriging = Kriging(quantity, frame, x, y, self._rng, self._krigings.get(quantity))
+        self._krigings[quantity] = kriging
+        if _rms(kriging.left_out - y, weights) < self._thresholds.other_fit_gain * residual:
+            return Candidate(kriging.left_out, part=kriging)
+        return best
 
     def _nearest(self, radius: Array, variables: int, farthest: float) -> Array:
         """The rows of the runs that are near enough to the frame to be fitted."""
@@ -98,26 +152,22 @@ class Regressor:
         return Polynomial(basis, coefficients), left_out
 
     def _poorly_fitted(self, residuals: Array, scale: Array) -> list[int]:
-        """The quantities that Kriging is tried for, the worst first."""
-        most = self._thresholds.most_krigings
-        excess = residuals / (_KRIGING_FROM * self._thresholds.accuracy * scale)
+        """The quantities that other fits are tried for, the worst first."""
+        most = self._thresholds.most_other_fits
+        excess = residuals / (_POOR_FIT * self._thresholds.accuracy * scale)
         on_curves = self._job.quantities.on_curves
         if (excess[on_curves] > 1).sum() > most:
-            # Kriging a few of a curve's points would take minutes, and settle nothing.
+            # Fitting a few of a curve's points apart would take minutes, and settle nothing.
             excess[on_curves] = 0
         return [quantity for quantity in np.argsort(-excess)[:most].tolist() if excess[quantity] > 1]
 
 
+def _with_output(polynomial: Polynomial, output: int, own: Polynomial, frame: Inputs) -> Polynomial:
+    """With one of its outputs replaced by a polynomial of that alone."""
+    is_output = np.arange(polynomial.coefficients.shape[1]) == output
+    others = Polynomial(polynomial.basis, polynomial.coefficients * ~is_output)
+    return others.plus(Polynomial(own.basis, own.coefficients * is_output), frame.marginals)
+
+
 def _rms(residuals: Array, weights: Array) -> Array:
     return np.sqrt(np.average(residuals**2, axis=0, weights=weights))
-
-
-def _pruned(polynomial: Polynomial, allowed: Array) -> Polynomial:
-    """Without its smallest curved terms, which would cost most of the time of every evaluation."""
-    basis = polynomial.basis
-    sizes = ((polynomial.coefficients / (allowed + _LEAST_ALLOWED)) ** 2).max(axis=1)
-    order = np.argsort(sizes)
-    kept = np.union1d(order[np.cumsum(sizes[order]) > 1], np.flatnonzero(basis.degrees.sum(axis=1) < 2))
-    degrees = max(basis.degrees[kept].max(), 1) + 1
-    smaller = Basis(basis.terms[kept], basis.a[:, :degrees], basis.b[:, :degrees])
-    return Polynomial(smaller, polynomial.coefficients[kept])

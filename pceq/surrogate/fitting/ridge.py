@@ -14,7 +14,7 @@ import numpy as np
 
 from pceq.arrays import TINY, Array
 from pceq.chaos.marginals import Marginal
-from pceq.chaos.polynomial import Basis
+from pceq.chaos.polynomial import Basis, Polynomial
 from pceq.chaos.regression import steady_basis
 from pceq.chaos.terms import count_total_degree, distinct, stack, total_degree
 from pceq.deferred import block_diag, factorial
@@ -32,6 +32,7 @@ _LATER_STEPS = 20
 _MOST_LOG_VARIANCE = 4
 #: A variable with no slope is still expected to bend, as one with this share of an average slope's square.
 _LEAST_SLOPE_SQUARED = 0.05
+_LEAST_ALLOWED = 1e-150
 
 # Each hyperparameter is a log variance. A row gives its usual value, how firmly it is held there (the
 # precision of a normal prior), and its least and greatest values. The usual values are those of gently curved
@@ -149,3 +150,14 @@ def _slope_direction(points: Array, y: Array, remoteness: Array) -> Array:
     slopes = np.linalg.lstsq(affine * weights, y * weights)[0][1:]
     slope = slopes[:, 0] if y.shape[1] == 1 else np.linalg.norm(slopes, axis=1)
     return slope / (np.linalg.norm(slope) or 1)
+
+
+def pruned(polynomial: Polynomial, allowed: Array) -> Polynomial:
+    """Without its smallest curved terms, which would cost most of the time of every evaluation."""
+    basis = polynomial.basis
+    sizes = ((polynomial.coefficients / (allowed + _LEAST_ALLOWED)) ** 2).max(axis=1)
+    order = np.argsort(sizes)
+    kept = np.union1d(order[np.cumsum(sizes[order]) > 1], np.flatnonzero(basis.degrees.sum(axis=1) < 2))
+    degrees = max(basis.degrees[kept].max(), 1) + 1
+    smaller = Basis(basis.terms[kept], basis.a[:, :degrees], basis.b[:, :degrees])
+    return Polynomial(smaller, polynomial.coefficients[kept])

@@ -106,11 +106,11 @@ class Thresholds:
     pursuit_variables: int = 13
     #: The random runs that it takes to find about five products in each quantity.
     pursuit_checks: int = 50
-    #: The most quantities that get a prior of their own, and a Kriging of their own: each takes its time.
+    #: The most quantities that get a prior of their own, and other fits of their own: each takes its time.
     own_priors: int = 16
-    most_krigings: int = 12
-    #: Kriging must halve the expansion's residual to be worth losing exact moments for.
-    kriging_gain: float = 0.5
+    most_other_fits: int = 12
+    #: Another fit must halve the residual, to be sure of its gain and worth losing exact moments for.
+    other_fit_gain: float = 0.5
     #: A fit takes the runs within this root-mean-square score of its frame, which a corner is well inside.
     fitted_radius: float = 4.5
     #: Each batch adds this share to the runs: few refits, and little overshoot.

@@ -71,7 +71,7 @@ def expanded_fit(job: Job, failures: FailureMap, method: Method, settings: Adapt
     def build(cover: Inputs) -> Fit:
         fit = _new_fit(job, failures.space, cover, settings)
         if isinstance(method, Adaptive):
-            fit.start_grid()
+            fit.start()
             return fit
         statistics = method.estimate(fit.job).statistics
         if not isinstance(statistics, SurrogateStatistics):
@@ -91,6 +91,7 @@ def explored_fit(job: Job, failures: FailureMap, settings: Adaptive) -> Fit:
     middle = space.with_tolerances(np.zeros(len(space)), (space.lower + 3 * space.upper) / 4)
     fit = _new_fit(job, space, space.covering(space.inputs_at(middle), 1.0), settings)
     count = _FIRST_RUNS + _RUNS_PER_NOMINAL * space.nominal.sum() + len(space.inputs)
+    fit.add_stored(fit.stored_points())
     for radius in (1.0, _ABOUT_TODAY):
         region = space.around_in_range(space.today, radius)
         low, high = (

@@ -10,6 +10,7 @@ import numpy as np
 
 from pceq.analysis.methods.adaptive import Adaptive
 from pceq.arrays import TINY, Array
+from pceq.chaos.polynomial import Polynomial
 from pceq.study.inputs import Inputs
 from pceq.surrogate.base import Surrogate
 from pceq.surrogate.estimate import Estimate
@@ -17,6 +18,7 @@ from pceq.surrogate.fitting.direct import Direct
 from pceq.surrogate.fitting.fit import Fit, Stage
 from pceq.surrogate.fitting.interpolation import Interpolant
 from pceq.surrogate.fitting.projection import local_polynomial
+from pceq.surrogate.fitting.regression import Options
 from pceq.surrogate.statistics import SurrogateStatistics
 from pceq.synthesis.managers.base import Check, Needs
 from pceq.synthesis.managers.failures import FailureMap
@@ -49,7 +51,7 @@ class TrustRegion(Global):
 
     def __init__(self, fit: Fit, failures: FailureMap, settings: Adaptive, spent_before: int) -> None:
         super().__init__(fit, failures, settings, spent_before)
-        fit.farthest_run = _FARTHEST_RUN
+        fit.options = Options(farthest=_FARTHEST_RUN, trend=self._trend)
         self._probes = 0
         self._interpolated: tuple[int, Surrogate] | None = None
         #: The design that the polynomial is about, and each input's resolution there.
@@ -61,8 +63,8 @@ class TrustRegion(Global):
 
     @property
     def interpolant(self) -> Surrogate:
-        """Through every run so far."""
-        x, values = self._fit.runs()
+        """Through every run but the checks, which can therefore judge what is made from it."""
+        x, values = self._fit.nodes()
         if self._interpolated is None or self._interpolated[0] != len(x):
             rows = slice(-_MOST_INTERPOLATED, None)
             self._interpolated = len(x), self._interpolate(x[rows], values[rows])
@@ -76,6 +78,9 @@ class TrustRegion(Global):
         job = self._fit.job
         model = Direct(job, job.inputs, np.arange(len(job.quantities.expanded)))
         return Surrogate(self.interpolant.expansion, job.quantities, (model,))
+
+    def _trend(self, frame: Inputs) -> Polynomial:
+        return local_polynomial(self.interpolant, frame, self._fit.job.seed).expansion.polynomial
 
     def _interpolate(self, x: Array, values: Array) -> Surrogate:
         space = self.space
@@ -102,11 +107,11 @@ class TrustRegion(Global):
         self._probes += 1
         steps = self._steps(design, inputs, side=(-1) ** (self._probes + np.arange(len(inputs))))
         points = [np.zeros((1, len(inputs))), np.diag(steps)]
-        if self._thresholds.batch > 2 * len(inputs):
+        if self._fit.fills_batches and self._thresholds.batch > 2 * len(inputs):
             points.append(np.diag(self._steps(design, inputs, side=-np.sign(steps))))
         ran = ~np.isnan(self._fit.explore(inputs.mean + np.vstack(points))[:, 0])
         # A design within a σ of a failure is as useless as one that fails itself.
-        self.failures.add(design[None], ran.all(keepdims=True), self._fit.job.failures)
+        self.failures.add(design[None], np.array([ran.all()]), self._fit.job.failures)
         return bool(ran.all())
 
     def _steps(self, design: Array, inputs: Inputs, side: Array) -> Array:

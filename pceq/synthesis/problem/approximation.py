@@ -17,7 +17,7 @@ from pceq.quality.rejects import normal_density
 from pceq.surrogate.statistics import SurrogateStatistics
 from pceq.synthesis.problem.gradients import moment_gradients
 from pceq.synthesis.problem.modes import Modes, failure_modes
-from pceq.synthesis.solvers.program import Pullback
+from pceq.synthesis.solvers.program import FEASIBLE, Pullback
 from pceq.synthesis.variables.space import Space
 
 #: Curvature is differenced on a sample of so many points, over this share of a nominal's natural step.
@@ -100,6 +100,8 @@ class _Curvature:
 
 class Approximation:
     """Of the moments of the `needed` columns, and of the reject rates. Each is built on first use."""
+
+    tolerance = -FEASIBLE
 
     def __init__(self, space: Space, anchor: Array, statistics: SurrogateStatistics, needed: Array) -> None:
         self.space = space

@@ -18,7 +18,7 @@ from pceq.surrogate.base import Surrogate
 from pceq.surrogate.statistics import SurrogateStatistics
 from pceq.synthesis.problem.approximation import Approximation
 from pceq.synthesis.problem.rough import RoughApproximation, RoughFigures, rough_figures, rough_sample
-from pceq.synthesis.solvers.program import Program, Pullback
+from pceq.synthesis.solvers.program import Program, Pullback, Slack
 from pceq.synthesis.variables.space import Space
 
 #: The share of a report's samples that a solve steers by. The levels are calibrated afterwards.
@@ -214,11 +214,15 @@ class Subproblem:
         given = [constraint.measure for constraint in constraints]
         own = [Constraint(measure, _MARGIN) for measure in self.problem.constraints if measure not in given]
         every = [*constraints, *own]
-        return Program(
-            lambda design: self.objective(design, weighted),
-            lambda design: self.slack(every, design),
-            units=self.units,
+        return self.posed(
+            lambda design: self.objective(design, weighted), lambda design: self.slack(every, design)
         )
+
+    def posed(
+        self, objective: Callable[[Array], tuple[float, Array]], slack: Slack, power: int = 2
+    ) -> Program:
+        """Any program, with this subproblem's scales and tolerance."""
+        return Program(objective, slack, power, self.units, self.approximation.tolerance)
 
     def slack(self, constraints: Sequence[Constraint], design: Array) -> tuple[Array, Pullback]:
         """Each value's relative excess over its level, through asinh so that huge indices stay in scale."""

@@ -111,6 +111,9 @@ def _transform_at_limits(surrogate: Surrogate, response: Array) -> Transform:
 class RoughApproximation:
     """What a `Subproblem` reads, from rough figures at the design itself and their finite differences."""
 
+    #: No solve on these figures needs to keep a constraint more closely than this.
+    tolerance = 1e-3
+
     def __init__(self, space: Space, anchor: Array, statistics: SurrogateStatistics, sample: Array) -> None:
         self.anchor = anchor
         self.statistics = statistics

@@ -81,9 +81,7 @@ class Containment:
 
             return np.append(own, rest), pullback
 
-        return Program(
-            subproblem.objective, slack, power=1 if self._rule == "worst-case" else 2, units=subproblem.units
-        )
+        return subproblem.posed(subproblem.objective, slack, power=1 if self._rule == "worst-case" else 2)
 
     def _slack(self, design: Array) -> tuple[Array, Array]:
         space = self._space

@@ -96,7 +96,7 @@ def _over_zones(subproblem: Subproblem) -> Program:
 
         return np.append(margin / scale - _MARGIN, rest), pullback
 
-    return Program(subproblem.objective, slack, power=1)
+    return subproblem.posed(subproblem.objective, slack, power=1)
 
 
 def _extremes(subproblem: Subproblem) -> Array:

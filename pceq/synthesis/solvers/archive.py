@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -134,7 +134,7 @@ class Archive:
         if problem.surrogate is self._scoring.problem.surrogate:
             return self
         other = copy(self)
-        other._scoring = Scoring(**vars(self._scoring) | {"problem": problem})
+        other._scoring = replace(self._scoring, problem=problem)
         other._figures = problem.rough_figures(self._designs)
         return other
 

@@ -13,7 +13,7 @@ from pceq.arrays import Array
 Pullback = Callable[[Array], Array]
 #: A design's k slacks, and their pullback.
 Slack = Callable[[Array], tuple[Array, Pullback]]
-#: A slack above this is within the solvers' tolerance of zero.
+#: The least slack of a feasible design, where the program's figures are smooth to round-off.
 FEASIBLE = -1e-7
 
 
@@ -38,9 +38,11 @@ class Program:
     power: int = 2
     #: The change in each variable that is a large one.
     units: Array | float = 1.0
+    #: A slack that is negative by no more than this is within the solvers' tolerance of zero.
+    tolerance: float = -FEASIBLE
 
     def feasible(self, design: Array) -> bool:
-        return bool((self.slack(design)[0] >= FEASIBLE).all())
+        return bool((self.slack(design)[0] >= -self.tolerance).all())
 
     def merit(self, design: Array) -> Merit:
         return Merit(-float(self.slack(design)[0].min(initial=0)), self.objective(design)[0])

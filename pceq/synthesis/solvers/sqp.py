@@ -20,7 +20,10 @@ _LAGRANGIAN_SETTLED = 0.25
 _LEAST_SHARE = 1e-3
 #: A cost of 1 / t² has this curvature in log t, relative to its value.
 _CURVATURE = 4
-_SQP_OPTIONS = {"maxiter": 100, "ftol": 1e-9}
+#: SQP stops at this share of the program's tolerance, or after so many iterations; for a rough one, fewer.
+_SQP_TOLERANCE = 0.01
+_SQP_ITERATIONS = 100
+_ROUGH_ITERATIONS = 30
 
 #: The Lagrangian's penalty: at first, its growth where the violation falls to no less than the share, and
 #: last.
@@ -53,7 +56,7 @@ def solve(program: Program, start: Array, lower: Array, upper: Array) -> Array:
     best = design if program.feasible(design) else None
     for _ in range(_MOST_RESTARTS):
         scaled = _Scaled(program, design, free, lower, upper)
-        step = _sqp(scaled) if is_small else _lagrangian(scaled)
+        step = _sqp(scaled, program.tolerance) if is_small else _lagrangian(scaled)
         if not np.isfinite(step).all():
             break
         design = np.clip(scaled.design(step), lower, upper)
@@ -98,8 +101,9 @@ class _Scaled:
         return values, lambda weights: pullback(weights)[:, self._free] * self._scale
 
 
-def _sqp(scaled: _Scaled) -> Array:
+def _sqp(scaled: _Scaled, tolerance: float) -> Array:
     start = np.zeros(len(scaled.bounds))
+    iterations = _ROUGH_ITERATIONS if tolerance > -FEASIBLE else _SQP_ITERATIONS
     identity = np.eye(len(scaled.slack(start)[0]))
     constraint = {
         "type": "ineq",
@@ -113,7 +117,7 @@ def _sqp(scaled: _Scaled) -> Array:
         method="SLSQP",
         bounds=scaled.bounds,
         constraints=[constraint] if len(identity) else [],
-        options=_SQP_OPTIONS,
+        options={"maxiter": iterations, "ftol": _SQP_TOLERANCE * tolerance},
     ).x
 
 

@@ -1,10 +1,12 @@
 """The textbook search, on rough figures: each limit is moved in by βσ, and SQP does the rest."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from pceq.analysis.measures import Capability, Yield
+from pceq.analysis.measures import Capability, Measure, Yield
 from pceq.arrays import Array
-from pceq.synthesis.aims import Aim
+from pceq.synthesis.aims import Aim, Cheapest
 from pceq.synthesis.problem.problem import DesignProblem, Subproblem
 from pceq.synthesis.problem.rough import RoughApproximation
 from pceq.synthesis.solvers.program import Merit, Program, Pullback
@@ -12,8 +14,11 @@ from pceq.synthesis.solvers.sequential import Solution
 from pceq.synthesis.solvers.sqp import most_slack, solve
 from pceq.synthesis.variables.space import Box
 
-#: A margin that is broken by no more than this share of its scale is left to the aim's own program.
-_NEARLY_KEPT = 1e-4
+#: The limits are moved in again so many times, until the joint yield's index is this near its level.
+_MOST_CORRECTIONS = 4
+_INDEX_TOLERANCE = 0.01
+#: A margin's scale is up to a thousand σ, so it is kept to this share of that.
+_MARGIN_TOLERANCE = 1e-5
 
 
 def solve_roughly(aim: Aim, problem: DesignProblem, start: Array, box: Box) -> Solution:
@@ -23,17 +28,43 @@ def solve_roughly(aim: Aim, problem: DesignProblem, start: Array, box: Box) -> S
     # The aim's own measure sees only the nearest limit, and loses its slope far outside. So a program with a
     # constraint for each limit goes first.
     program = _limit_by_limit(aim, problem.rough(design))
-    if len(program.slack(design)[0]):
-        found = solve(program, design, box.lower, box.upper) if aim.constraints else design
-        if program.merit(found).violation > _NEARLY_KEPT:
-            found = most_slack(program, design, box.lower, box.upper)
-            if program.merit(found).violation > _NEARLY_KEPT and aim.constraints:
-                design = space.repaired(found)
-                return Solution(design, problem.rough(design))
-            found = solve(program, found, box.lower, box.upper) if aim.constraints else found
-        design = space.repaired(found)
+    if aim.constraints:
+        design = _kept_and_cheap(program, design, box)
+        if not program.feasible(design):
+            return Solution(space.repaired(design), problem.rough(design))
+    elif not program.feasible(design):
+        design = most_slack(program, design, box.lower, box.upper)
+    design = space.repaired(design)
     subproblem = problem.rough(design)
+    if (
+        isinstance(aim, Cheapest)
+        and [each.measure.joint for each in aim.constraints] == [True]
+        and not space.discrete
+    ):
+        return Solution(_at_joint_yield(aim, subproblem, box), subproblem)
     return Solution(aim.step(subproblem, design, box), subproblem)
+
+
+def _kept_and_cheap(program: Program, start: Array, box: Box) -> Array:
+    found = solve(program, start, box.lower, box.upper)
+    if program.feasible(found):
+        return found
+    safest = most_slack(program, start, box.lower, box.upper)
+    return solve(program, safest, box.lower, box.upper) if program.feasible(safest) else safest
+
+
+def _at_joint_yield(aim: Aim, subproblem: Subproblem, box: Box) -> Array:
+    """Move every limit in alike until the joint yield is met. Its own corners are too sharp for SQP's steps."""
+    [constraint] = aim.constraints
+    design = subproblem.anchor
+    extra = 0.0
+    for _ in range(_MOST_CORRECTIONS):
+        shortfall = float(constraint.level - subproblem.values(constraint.measure, design)[0][0])
+        if abs(shortfall) < _INDEX_TOLERANCE or extra + shortfall < 0:
+            break
+        extra += shortfall
+        design = _kept_and_cheap(_limit_by_limit(aim, subproblem, extra), design, box)
+    return design
 
 
 def rough_merits(aim: Aim, problem: DesignProblem, designs: list[Array]) -> list[Merit]:
@@ -48,7 +79,8 @@ def rough_merits(aim: Aim, problem: DesignProblem, designs: list[Array]) -> list
     return merits
 
 
-def _limit_by_limit(aim: Aim, subproblem: Subproblem) -> Program:
+def _limit_by_limit(aim: Aim, subproblem: Subproblem, extra: float = 0.0) -> Program:
+    """Each mean is as many σ inside each limit as the aim asks, and `extra` more."""
     approximation = subproblem.approximation
     assert isinstance(approximation, RoughApproximation)
     response, _, _ = subproblem.statistics.limits.sides()
@@ -60,7 +92,7 @@ def _limit_by_limit(aim: Aim, subproblem: Subproblem) -> Program:
     others = subproblem.program([], weighted=aim.weighted)
 
     def slack(design: Array) -> tuple[Array, Pullback]:
-        margins, by_margin = approximation.margins(design, np.nan_to_num(index, neginf=0))
+        margins, by_margin = approximation.margins(design, np.nan_to_num(index, neginf=0) + extra)
         rest, by_rest = others.slack(design)
 
         def pullback(weights: Array) -> Array:
@@ -70,10 +102,10 @@ def _limit_by_limit(aim: Aim, subproblem: Subproblem) -> Program:
 
         return np.append(margins[held], rest), pullback
 
-    return Program(others.objective, slack, units=others.units)
+    return replace(others, slack=slack, tolerance=_MARGIN_TOLERANCE)
 
 
-def _index_asked(measure: object, level: Array | float, columns: int) -> Array:
+def _index_asked(measure: Measure, level: Array | float, columns: int) -> Array:
     """(columns,): the σ that a level asks for between each mean and its limits; −∞ if it asks for none."""
     asked = np.full(columns, -np.inf)
     if isinstance(measure, Yield):
