@@ -30,6 +30,8 @@ from pceq.surrogate.validation.evidence import Aspect, Evidence, Request
 from pceq.surrogate.validation.residuals import HeldOut
 from pceq.surrogate.validation.thresholds import Thresholds
 from pceq.surrogate.validation.verification import Verification
+from pceq.synthesis.managers.failures import FailureMap
+from pceq.synthesis.managers.whole_range import Global
 from pceq.synthesis.problem.problem import DesignProblem
 from pceq.synthesis.solvers.program import Program
 from pceq.synthesis.variables.space import Space
@@ -178,6 +180,11 @@ class Build:
         study = space.study
         surrogate = self.surrogate(study, formula, degree=degree, inputs=space.inputs)
         return DesignProblem(space, surrogate, measures_of(study.watched, study.goal), 0, include_loss)
+
+    def global_manager(self, space, *, max_runs=None, spent_before=0, **options):
+        """A manager whose first grid is at the stated design; and its fit."""
+        fit = self.fit(space.study, **options)
+        return Global(fit, FailureMap(space), pceq.Adaptive(max_runs=max_runs), spent_before), fit
 
     @staticmethod
     def stack_program(space, allowed):
