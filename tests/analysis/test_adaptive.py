@@ -98,10 +98,26 @@ def test_a_cheap_model_with_a_kink_is_sampled_until_it_converges():
     assert result.kpcs["y"].sobol_total["x1"] > 0.5
 
 
+LIFT_OFF = Study(lambda x1, x2: max(x1 + x2 + 3.5, 0), PAIR, [KPC("y")])
+
+
 @pytest.mark.parametrize("seed", range(5))
-def test_contact_that_lifts_off_in_the_tail_is_not_called_converged(seed):
-    result = analyze(Study(lambda x1, x2: max(x1 + x2 + 3.5, 0), PAIR, [KPC("y")]), seed=seed)
-    assert not (result.converged and result.expansion)
+def test_contact_that_lifts_off_in_the_tail_is_found(seed):
+    # These are the moments of a censored normal. The plane that misses the lift-off has a σ 0.6% greater.
+    index = 3.5 / np.sqrt(2)
+    mean = 3.5 * stats.norm.cdf(index) + np.sqrt(2) * stats.norm.pdf(index)
+    variance = 3.5 * mean + 2 * stats.norm.cdf(index) - mean**2
+    result = analyze(LIFT_OFF, seed=seed)
+    assert result.converged
+    assert result.kpcs["y"].mean == pytest.approx(mean, abs=1e-3)
+    assert result.kpcs["y"].std == pytest.approx(np.sqrt(variance), rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_contact_that_lifts_off_in_the_tail_is_not_called_converged_until_it_is_fitted(seed):
+    # This budget completes the first checks, and leaves no run for a better surrogate to meet.
+    result = analyze(LIFT_OFF, method=Adaptive(max_runs=23), seed=seed)
+    assert not result.converged
 
 
 def test_an_interaction_between_parameters_with_no_effect_of_their_own_is_found():
