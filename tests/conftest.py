@@ -55,6 +55,20 @@ def run_pceq(tmp_path):
     return run
 
 
+class Step:
+    """A part that is y = x0, and says that it steps at x0 = 0."""
+
+    quantities = np.array([0])
+    work = 1.0
+    runs_model = False
+
+    def __call__(self, x, strict):
+        return x[:, :1]
+
+    def step_distance(self, x):
+        return x[:, :1]
+
+
 class Build:
     """The smallest states of the core, so that a changed constructor needs one edit."""
 
@@ -86,9 +100,9 @@ class Build:
         coefficients[np.abs(coefficients) < 1e-12] = 0
         return Surrogate.of(Polynomial(basis, coefficients), inputs, Quantities(study.responses))
 
-    def statistics(self, formula=lambda x: x[0], *, degree=1, inputs=None, parts=(), **limits):
+    def statistics(self, formula=lambda x: x[0], *, degree=1, inputs=None, stepped=False, **limits):
         study = self.study(**limits)
-        surrogate = replace(self.surrogate(study, formula, degree=degree), parts=parts)
+        surrogate = replace(self.surrogate(study, formula, degree=degree), parts=(Step(),) if stepped else ())
         return SurrogateStatistics(surrogate, inputs or study.inputs, 0, effort=1 / 64)
 
     @staticmethod

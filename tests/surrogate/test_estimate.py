@@ -95,3 +95,11 @@ def test_the_error_is_the_greater_of_the_methods_and_the_samples(figures):
 def test_errors_of_the_surrogate_and_of_its_sample_add_in_squares(build, figures):
     estimate = Estimate(figures(sampling_error=0.002), True, evidence=build.evidence(0.001, scale=3))
     assert estimate.moment_errors == pytest.approx([np.hypot(0.001 * 3, 0.002 * 2)])
+
+
+def test_a_surrogates_shares_are_doubted_beside_its_rates(build):
+    statistics = build.statistics(lambda x: x[0] + 0.1 * x[0] ** 2, degree=2, usl=3)
+    statistics.contributors = SimpleNamespace(error=0.2)
+    rates, shares = Estimate(statistics, True, evidence=build.evidence(shift=0.5)).warnings
+    assert "ppm" in rates
+    assert "20%" in shares

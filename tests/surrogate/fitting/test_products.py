@@ -25,3 +25,7 @@ def test_a_product_that_leaves_much_of_the_residual_is_not_believed(build):
 def test_each_product_needs_five_runs(build):
     assert added(build, lambda x: x[0] * x[1], POINTS[:4]) == pytest.approx(0, abs=1e-9)
     assert added(build, lambda x: x[0] * x[1], POINTS[:5]) == pytest.approx(2)
+
+
+def test_a_run_at_the_centre_has_no_more_weight_than_a_typical_one(build):
+    assert added(build, lambda x: x[0] * x[1], np.vstack([POINTS, np.zeros(15)])) == pytest.approx(2)

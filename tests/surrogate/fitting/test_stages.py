@@ -13,6 +13,7 @@ from pceq.surrogate.fitting.grid_steps import (
     try_regression,
 )
 from pceq.surrogate.fitting.stages import improve, settle
+from pceq.surrogate.statistics import SurrogateStatistics
 from pceq.surrogate.validation.checks import Kind
 from pceq.surrogate.validation.evidence import Aspect, Request
 
@@ -31,11 +32,15 @@ def verified(fit):
     return verification
 
 
-def stall(fit, runs=30):
-    """Record that so many added runs have left the error as it was."""
+def spend(fit, runs, *, error_left):
+    """Record that so many added runs have left this share of the error."""
     fit.convergence = Convergence(fit.thresholds, fit.job.spent - runs)
     fit.convergence.add(0, 1e-9)
-    fit.convergence.add(runs, 1e-9)
+    fit.convergence.add(runs, 1e-9 * error_left)
+
+
+def stall(fit, runs=30):
+    spend(fit, runs, error_left=1)
 
 
 def test_a_grid_that_passes_is_left_alone(build):
@@ -191,3 +196,59 @@ def test_a_failure_on_borrowed_runs_is_tried_again_on_runs_of_its_own(build):
     [verification] = fit.verify([Request(build.inputs(std=(0.01, 0.01)), full=False)])
     assert not verification.residuals.borrowed
     assert Aspect.MOMENTS not in verification.evidence.failing
+
+
+def test_a_failure_on_runs_of_its_own_is_mended_before_one_on_borrowed_runs(build):
+    fit = build.fit(build.study(kink), cheap=True)
+    verified(fit)
+    fit.regress()
+    own = verified(fit)
+    narrower = build.inputs(std=(0.3, 0.3))
+    borrowed = build.verification(
+        build.typical(1.0, inputs=fit.job.inputs), statistics=build.statistics(inputs=narrower)
+    )
+    assert borrowed.residuals.borrowed
+    assert fit.to_mend(borrowed)
+    start = len(fit.checks)
+    assert improve(fit, [borrowed, own])
+    assert {fit.checks.origins[origin] for origin in fit.checks.points.origin[start:]} == {fit.job.inputs}
+
+
+def test_the_limits_are_located_once_for_each_surrogate(build, monkeypatch):
+    located = []
+    tails = SurrogateStatistics.tails
+    monkeypatch.setattr(SurrogateStatistics, "tails", lambda self: located.append(self) or tails(self))
+    assert verified(build.fit(build.study(usl=3))).evidence.passed
+    assert len(located) == 1
+
+
+def test_no_product_is_added_where_no_quantity_fails(build):
+    fit = build.fit(build.study(lambda x: x[0] + x[1] + 1e-4 * x[0] * x[1], variables=13))
+    assert not add_products(fit, verified(fit))
+
+
+def test_a_grid_of_many_variables_is_refined_for_as_long_as_its_error_falls(build):
+    fit = build.fit(build.study(variables=41))
+    spend(fit, 900, error_left=0.1)
+    assert grid_is_worth_refining(fit)
+
+
+def test_a_cheap_model_is_not_sampled_while_its_regression_still_improves(build):
+    fit = build.fit(build.study(kink, vectorized=True), cheap=True)
+    verified(fit)
+    fit.regress()
+    # A regression needs new runs before it is refitted, and this step makes them.
+    improve(fit, [verified(fit)])
+    verification = verified(fit)
+    spend(fit, 200, error_left=0.1)
+    assert improve(fit, [verification])
+    assert fit.stage is Stage.REGRESSION
+
+
+def test_once_the_model_is_sampled_another_quantity_that_fails_is_sampled_too(build):
+    kpcs = [pceq.KPC("a"), pceq.KPC("b")]
+    study = build.study(lambda x: {"a": product(x), "b": kink(x)}, kpcs=kpcs, vectorized=True)
+    fit = build.fit(study, cheap=True)
+    fit.sample_directly(np.array([False, True]))
+    assert improve(fit, [verified(fit)])
+    assert fit.surrogate.replaced.all()

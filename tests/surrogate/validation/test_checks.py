@@ -77,3 +77,13 @@ def test_points_beyond_the_budget_are_dropped(build):
     checks.plan(job.inputs, np.arange(10.0).reshape(5, 2), Kind.TYPICAL)
     assert checks.run(job, build.statistics().surrogate, 3) == 3
     assert (job.spent, checks.waiting) == (3, 0)
+
+
+def test_an_overspent_budget_keeps_the_runs_that_were_made(build):
+    held_out = build.held_out(build.statistics(), build.typical())
+    assert held_out.checks.run(build.job(build.study()), build.statistics().surrogate, -2) == 0
+    assert len(held_out.checks.points) == 6
+
+
+def test_runs_in_which_a_variable_was_constant_are_not_valid_where_it_varies(build):
+    assert checks_from(build, build.inputs(std=(1, 0))).distances(build.inputs()).tolist() == [np.inf]

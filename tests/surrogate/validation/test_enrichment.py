@@ -89,3 +89,11 @@ def test_an_outlier_gets_neighbours_a_little_nearer_the_centre(build):
     near = points.scores[points.kind == Kind.NEAR]
     assert near.mean(axis=0) == pytest.approx([0, 0.87 * 4], abs=0.1)
     assert near.std(axis=0) == pytest.approx([0.5, 0.5], abs=0.1)
+
+
+def test_a_doubted_step_gets_a_whole_set_of_runs_close_beside_it(build):
+    verification = build.verification(build.typical(), statistics=build.statistics(stepped=True))
+    points = planned(verification, lambda planner: planner.enrich(verification, [Aspect.STEPS], 2))
+    beside = points.x[points.kind == Kind.STEP, 0]
+    assert len(beside) >= 10
+    assert np.abs(beside).max() < 0.02

@@ -7,20 +7,6 @@ from pceq.surrogate.validation.evidence import Aspect
 from pceq.surrogate.validation.record import Record
 
 
-class Step:
-    """A part that is y = x0, and says that it steps at x0 = 0."""
-
-    quantities = np.array([0])
-    work = 1.0
-    runs_model = False
-
-    def __call__(self, x, strict):
-        return x[:, :1]
-
-    def step_distance(self, x):
-        return x[:, :1]
-
-
 @pytest.mark.parametrize(
     ("typical", "corners", "seen", "full", "complete"),
     [
@@ -123,7 +109,7 @@ def test_nodes_and_runs_beside_steps_are_never_outliers(build, kind):
 )
 def test_nine_of_the_last_ten_runs_beside_a_step_must_fall_on_the_right_side(build, residuals, failing):
     runs = build.typical(1e-4), build.runs(Kind.STEP, [0.01, 0] * len(residuals), residuals)
-    evidence = build.verification(*runs, statistics=build.statistics(parts=(Step(),))).evidence
+    evidence = build.verification(*runs, statistics=build.statistics(stepped=True)).evidence
     assert (Aspect.STEPS in evidence.failing) is failing
 
 
@@ -145,3 +131,9 @@ def test_a_record_keeps_what_was_measured_on_the_limits_in_the_responses_units(b
 def test_a_record_has_no_evidence_where_no_run_is_valid(build):
     record = Record(build.held_out(build.statistics(), build.typical()), build.evidence())
     assert record.evidence_at(build.statistics(inputs=build.inputs((5, 0)))) is None
+
+
+def test_a_record_of_an_exact_surrogate_has_no_error_in_its_rates(build):
+    statistics = build.statistics(usl=3)
+    record = Record(build.held_out(statistics, build.typical()), build.evidence())
+    assert record.evidence_at(statistics).ratio(Aspect.RATES) == 0

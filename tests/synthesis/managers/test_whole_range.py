@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import pceq
+from pceq.surrogate.evaluation.job import FailedRun
 from pceq.surrogate.fitting.fit import Fit
 from pceq.synthesis.managers.base import Check, Needs
 from pceq.synthesis.managers.choice import choose_manager
@@ -96,3 +97,11 @@ def test_there_is_no_retreat_without_the_runs_to_check_it(build):
 def test_only_a_model_that_is_known_to_be_linear_goes_unchecked(build, formula, kind):
     space = build.space(model=pceq.models.Expression({"y": formula}))
     assert type(choose_manager(build.job(space.study), space, None)) is kind
+
+
+def test_a_corner_that_failed_also_makes_a_design_run_its_corners(build):
+    manager, fit = build.global_manager(build.space())
+    fit.checks.far_failures.append(FailedRun({"a": 1.0, "b": 1.0}, "no contact"))
+    manager.confirm_model_runs(manager.space.today, Check(build.evidence()))
+    # With two variables, there are four corners and four ends of axes.
+    assert len(fit.checks) == 8

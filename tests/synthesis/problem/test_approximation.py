@@ -114,3 +114,11 @@ def test_a_programs_gradients_are_those_of_its_values_away_from_the_anchor(
     assert program.slack(FAR)[1](np.eye(2)) == pytest.approx(
         differences(lambda x: program.slack(x)[0], FAR), rel=1e-5
     )
+
+
+def test_a_kpc_with_no_limit_has_an_index_beyond_any_goal(build):
+    space = build.space(kpcs=[pceq.KPC("y", usl=1), pceq.KPC("free")])
+    anchor = np.log([0.9, 1.2])
+    index, _ = approximation(build.problem(space, lambda x: [x[0] + x[1], x[0]]), anchor).own.indices(anchor)
+    assert index[0] == pytest.approx(2)
+    assert 100 < index[1] < np.inf

@@ -7,6 +7,7 @@ import pceq
 from pceq.synthesis.solvers.cheapest import cheapest
 from pceq.synthesis.solvers.discrete import solve_discrete
 from pceq.synthesis.solvers.program import Program
+from pceq.synthesis.variables.space import Box
 
 
 @pytest.mark.parametrize("start", [[0.01, 0.01], [3, 3], [3, 0.01]])
@@ -52,3 +53,31 @@ def test_a_nominal_steps_to_the_best_stock_size(build):
 
     program = Program(objective, lambda design: (np.ones(1), lambda weights: weights * np.zeros(2)))
     assert solve_discrete(program, space, space.today, space.box)[1] == pytest.approx(0.5)
+
+
+def test_with_nothing_to_pay_the_design_of_most_slack_is_taken(build):
+    space = build.space(pceq.Parameter("a", 0, tol=0.1, nominal_range=(-1, 1)))
+
+    def slack(x):
+        return np.array([x[0] + 0.2, 0.8 - x[0]]), lambda weights: weights @ [[1.0], [-1.0]]
+
+    program = Program(lambda x: (0.0, np.zeros(1)), slack)
+    assert cheapest(program, space, space.today, space.box) == pytest.approx([0.3], abs=1e-3)
+
+
+def test_a_box_whose_processes_are_chosen_offers_no_other(build):
+    processes = [pceq.Process("grind", cost=5, tol=0.1), pceq.Process("turn", cost=1, tol=0.8)]
+    space = build.space(pceq.Parameter("a", 0, processes=processes), build.part("b", 20))
+    turned = np.log([0.8, 0.3])
+    box = Box(np.log([0.79, 0.01]), np.log([0.8, 3]), chosen=True)
+    found = cheapest(build.stack_program(space, 1), space, turned, box)
+    # Grinding would be cheaper in all, as it leaves more for the dear tolerance.
+    assert np.exp(found[0]) > 0.78
+
+
+def test_picks_that_miss_by_less_than_the_integer_programs_tolerance_are_ruled_out(build):
+    values = [0.1, 0.3, 0.35, 0.4]
+    space = build.space(build.part("a", allowed=values), build.part("b", 1.5, allowed=values))
+    program = build.stack_program(space, np.hypot(0.35, 0.4) * (1 - 3e-7))
+    found = solve_discrete(program, space, space.today, space.box)
+    assert np.exp(found) == pytest.approx([0.3, 0.4])

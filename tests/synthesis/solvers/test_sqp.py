@@ -55,3 +55,13 @@ def test_dominated_and_repeated_rows_are_dropped():
 
 def test_a_spread_out_subset_takes_the_ends_and_then_the_middle():
     assert sorted(spread_out(np.array([[0.0], [1], [5], [9], [10]]), 3)) == [0, 2, 4]
+
+
+@pytest.mark.parametrize("count", [2, 81], ids=["SQP", "augmented Lagrangian"])
+def test_a_constraint_with_slack_to_spare_does_not_pull_on_the_design(count):
+    def slack(x):
+        return np.array([1 - x.mean()]), lambda weights: weights * np.full(count, -1 / count)
+
+    program = Program(lambda x: (((x - 0.2) ** 2).sum(), 2 * (x - 0.2)), slack)
+    found = solve(program, np.zeros(count), np.full(count, -5.0), np.full(count, 5.0))
+    assert found == pytest.approx(np.full(count, 0.2), abs=1e-3)
