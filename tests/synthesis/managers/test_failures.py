@@ -23,12 +23,12 @@ def moving(build):
 def test_a_design_is_likely_to_fail_if_a_failure_is_nearer_than_any_run(moving):
     designs = np.array([at(0.4, 0), at(0.6, 0)])
     assert not moving.likely_to_fail(designs).any()
-    moving.add(np.array([at(0, 0), at(1, 0)]), np.array([True, False]))
+    moving.add(np.array([at(0, 0), at(1, 0)]), np.array([True, False]), [])
     assert moving.likely_to_fail(designs).tolist() == [False, True]
 
 
 def test_bounds_stop_halfway_to_each_failure_in_its_farthest_nominal(moving):
-    moving.add(np.array([at(0.8, 0.2), at(0.1, -0.6)]), np.array([False, False]))
+    moving.add(np.array([at(0.8, 0.2), at(0.1, -0.6)]), np.array([False, False]), [])
     box = moving.bounds(at(0, 0), moving.space.box)
     assert box.lower[1:] == pytest.approx([-1, -0.3])
     assert box.upper[1:] == pytest.approx([0.4, 1])
@@ -44,7 +44,7 @@ def test_a_retreat_tightens_and_caps_the_tolerances_that_were_well_off_centre(bu
 
 def test_a_failure_at_the_centre_moves_halfway_to_a_run_beyond_the_designs_spread(moving):
     # The first run is within 3σ of the design, so it does not show that the whole design runs.
-    moving.add(np.array([at(0.7, 0), at(0.2, 0), at(-1, 0)]), np.ones(3, dtype=bool))
+    moving.add(np.array([at(0.7, 0), at(0.2, 0), at(-1, 0)]), np.ones(3, dtype=bool), [])
     design = at(0.8, 0)
     safer, box = moving.retreat(failure(a=0.8, b=0.0), design, moving.space.box)
     assert safer == pytest.approx(at(0.5, 0))

@@ -81,7 +81,7 @@ def test_after_a_failure_a_design_is_complete_only_if_its_corners_were_run(
     build, has_failed, budget, complete
 ):
     manager, _ = build.global_manager(build.space(), budget=budget)
-    manager.failures.add(manager.space.upper[None], np.array([not has_failed]))
+    manager.failures.add(manager.space.upper[None], np.array([not has_failed]), [])
     check = manager.confirm_model_runs(manager.space.today, Check(build.evidence()))
     assert check.evidence.complete is complete
 

@@ -46,8 +46,8 @@ def test_a_stacks_moments_and_rate_are_exact_far_from_the_anchor(build, space):
     about = approximation(build.problem(space))
     mean, std, _ = about.moments(FAR)
     assert [*mean, *std] == pytest.approx([FAR[2], stack_std(FAR)])
-    assert about.joint.indices(FAR)[0] == pytest.approx([stack_index(FAR)])
-    assert about.own.rates(FAR)[0] == pytest.approx([norm.sf(stack_index(FAR))])
+    assert about.indices(FAR, joint=True)[0] == pytest.approx([stack_index(FAR)])
+    assert about.rates(FAR)[0] == pytest.approx([norm.sf(stack_index(FAR))])
 
 
 def test_curved_moments_have_their_true_values_and_gradients_at_the_anchor(build, space, differences):
@@ -69,20 +69,20 @@ def test_a_curved_limits_index_has_its_true_value_and_gradient_at_the_anchor(bui
         a = design[2] + scores * np.exp(design[0]) / 3
         return norm.isf(np.average(norm.sf(1 - a - a**2 / 2, scale=np.exp(design[1]) / 3), weights=weights))
 
-    index, pullback = approximation(build.problem(space, curved, degree=2)).own.indices(ANCHOR)
+    index, pullback = approximation(build.problem(space, curved, degree=2)).indices(ANCHOR, joint=False)
     assert index == pytest.approx([true_index(ANCHOR)], rel=0.01)
     assert pullback(np.eye(1))[0] == pytest.approx(differences(true_index, ANCHOR), rel=0.05)
 
 
 def test_a_design_far_outside_its_limit_still_has_a_slope(build, space):
     outside = np.array([np.log(0.1), np.log(0.1), 1.5])
-    _, pullback = approximation(build.problem(space)).own.rates(outside)
+    _, pullback = approximation(build.problem(space)).rates(outside)
     assert pullback(np.eye(1))[0, 2] == pytest.approx(norm.pdf(1) / stack_std(outside))
 
 
 def test_the_rates_of_two_limits_add(build):
     anchor = np.log([0.9, 1.2])
-    index, _ = approximation(build.problem(build.space()), anchor).own.indices(anchor)
+    index, _ = approximation(build.problem(build.space()), anchor).indices(anchor, joint=False)
     assert index == pytest.approx([norm.isf(2 * norm.sf(2))])
 
 
@@ -119,6 +119,8 @@ def test_a_programs_gradients_are_those_of_its_values_away_from_the_anchor(
 def test_a_kpc_with_no_limit_has_an_index_beyond_any_goal(build):
     space = build.space(kpcs=[pceq.KPC("y", usl=1), pceq.KPC("free")])
     anchor = np.log([0.9, 1.2])
-    index, _ = approximation(build.problem(space, lambda x: [x[0] + x[1], x[0]]), anchor).own.indices(anchor)
+    index, _ = approximation(build.problem(space, lambda x: [x[0] + x[1], x[0]]), anchor).indices(
+        anchor, joint=False
+    )
     assert index[0] == pytest.approx(2)
     assert 100 < index[1] < np.inf

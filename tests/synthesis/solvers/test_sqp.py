@@ -34,7 +34,10 @@ def test_the_most_slack_lies_midway_between_two_limits():
     def slack(x):
         return np.array([x[0] - 1, 2 - x[0]]), lambda weights: weights @ [[1.0], [-1.0]]
 
-    assert most_slack(slack, np.zeros(1), np.array([-5.0]), np.array([5.0])) == pytest.approx([1.5], abs=1e-3)
+    program = Program(lambda x: (0.0, np.zeros(1)), slack)
+    assert most_slack(program, np.zeros(1), np.array([-5.0]), np.array([5.0])) == pytest.approx(
+        [1.5], abs=1e-3
+    )
 
 
 def test_the_soft_minimum_is_kreisselmeier_and_steinhausers():
