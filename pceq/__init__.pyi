@@ -34,6 +34,7 @@ from .synthesis.allocate import Allocation as Allocation
 from .synthesis.allocate import AllocatorComparison as AllocatorComparison
 from .synthesis.allocate import allocate as allocate
 from .synthesis.allocate import compare_allocators as compare_allocators
+from .synthesis.as_problem import as_problem as as_problem
 from .synthesis.compare import Ranking as Ranking
 from .synthesis.compare import compare as compare
 from .synthesis.design import Design as Design

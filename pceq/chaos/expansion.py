@@ -164,7 +164,9 @@ class Expansion:
         """
         if self.transformed:
             names = listed(self.outputs[each.output] for each in self.transformed)
-            doubt = f"{names}: no polynomial in the inputs themselves fits, so this one is rough; call the expansion"
+            doubt = (
+                f"{names}: this polynomial is rough, since only a transformed one fits; call the expansion"
+            )
             warnings.warn(doubt, stacklevel=2)
         chaospy = import_chaospy()
         basis = self.polynomial.basis

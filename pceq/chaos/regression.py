@@ -10,6 +10,11 @@ from pceq.chaos.polynomial import Basis, Polynomial
 from pceq.chaos.terms import STRIDE
 from pceq.deferred import qr, solve_triangular
 
+#: A term's gain counts by this factor for each of its degrees, and twice more for each of its variables.
+_PREFERENCE = 0.8
+#: Nodes that cluster on the axes leave a needed term as little as this, outside the span of the others.
+_LEAST_NEW_SHARE = 1e-3
+
 
 def steady_basis(marginals: Sequence[Marginal], terms: Array) -> Basis:
     """Those of the terms whose polynomials live where runs can go."""
@@ -35,7 +40,7 @@ def sparse_fit(basis: Basis, points: Array, values: Array) -> tuple[Polynomial, 
     matrix = basis.matrix(points)
     coefficients, residuals = np.zeros((matrix.shape[1], values.shape[1])), np.empty(values.shape)
     for output, column in enumerate(values.T):
-        chosen = _select(matrix, column)
+        chosen = _select(matrix, column - np.median(column))
         fitted, left_out = _solve(matrix[:, chosen], column[:, None])
         coefficients[chosen, output] = fitted[:, 0]
         residuals[:, output] = left_out[:, 0] * np.sqrt(_inflation(len(chosen), *matrix.shape))
@@ -43,8 +48,28 @@ def sparse_fit(basis: Basis, points: Array, values: Array) -> tuple[Polynomial, 
     return Polynomial(Basis(basis.terms[used], basis.a, basis.b), coefficients[used]), residuals
 
 
-def _solve(matrix: Array, values: Array) -> tuple[Array, Array]:
-    offset = np.median(values, axis=0)
+def hierarchical_fit(basis: Basis, points: Array, values: Array) -> tuple[Polynomial, Array]:
+    """The same for one output's (n,) values, among terms of high degree, on few points that may be far out.
+
+    Each point is weighted by the inverse of its terms' size (Narayan, Jakeman and Zhou, 2017), so that the
+    far ones do not decide alone. Of two terms that explain about as much, the simpler is taken.
+    """
+    matrix = basis.matrix(points)
+    weights = 1 / np.sqrt((matrix**2).mean(axis=1))
+    weights /= np.sqrt((weights**2).mean())
+    weighted = matrix * weights[:, None]
+    level = np.median(values)
+    target = (values - level) * weights
+    complexity = basis.degrees.sum(axis=1) + 2 * (basis.degrees > 0).sum(axis=1)
+    chosen = _select(weighted, target, _PREFERENCE**complexity, _LEAST_NEW_SHARE, patience=len(values))
+    fitted, left_out = _solve(weighted[:, chosen], target[:, None], centred=True)
+    fitted[0] += level
+    residuals = left_out[:, 0] / weights * np.sqrt(_inflation(len(chosen), *matrix.shape))
+    return Polynomial(Basis(basis.terms[chosen], basis.a, basis.b), fitted), residuals
+
+
+def _solve(matrix: Array, values: Array, centred: bool = False) -> tuple[Array, Array]:
+    offset = 0.0 if centred else np.median(values, axis=0)
     norms = np.linalg.norm(matrix, axis=0) + 1e-300
     q, r = qr(matrix / norms, mode="economic")
     if len(matrix) < matrix.shape[1] or np.abs(np.diag(r)).min() < 1e-9:
@@ -65,12 +90,18 @@ def _inflation(chosen: int, points: int, candidates: int) -> float:
     return float(np.exp(chosen * (1 + np.log(candidates / chosen)) / points))
 
 
-def _select(matrix: Array, values: Array) -> list[int]:
-    """Forward selection by orthogonal least squares, stopped at the least leave-one-out error."""
+def _select(
+    matrix: Array, values: Array, preference: Array | float = 1.0, least_new: float = 0.05, patience: int = 10
+) -> list[int]:
+    """Forward selection by orthogonal least squares, stopped at the least leave-one-out error.
+
+    Each term's gain counts by its `preference`. It must have a mean square of `least_new` beyond the others.
+    The search goes on for about `patience` terms past the best so far.
+    """
     count, candidates = matrix.shape
     most = max(min(candidates, 2 * count // 3), 1)
     frame = np.empty((most, count))
-    residual, free = values - np.median(values), np.ones(count)
+    residual, free = values, np.ones(count)
     left = np.einsum("nt,nt->t", matrix, matrix)  # each candidate's squared length outside the span so far
     chosen: list[int] = []
     best, best_size, term, floor = np.inf, 1, 0, 1e-26 * np.mean(residual**2)
@@ -88,7 +119,9 @@ def _select(matrix: Array, values: Array) -> list[int]:
             best, best_size = error, size + 1
         left -= (direction @ matrix) ** 2
         # A term that is small at every point would put its variance where nothing checks it.
-        usable = left > 0.05 * count
-        if size + 1 == most or best <= floor or size > 1.3 * best_size + 10 or not usable.any():
+        usable = left > least_new * count
+        if size + 1 == most or best <= floor or size > 1.3 * best_size + patience or not usable.any():
             return chosen[:best_size]
-        term = int(np.argmax(np.where(usable, (residual @ matrix) ** 2 / np.where(usable, left, 1), -1)))
+        term = int(
+            np.argmax(np.where(usable, preference * (residual @ matrix) ** 2 / np.where(usable, left, 1), -1))
+        )

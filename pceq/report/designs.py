@@ -26,6 +26,7 @@ from pceq.synthesis.allocate import Allocation, AllocatorComparison
 from pceq.synthesis.design import Design
 from pceq.synthesis.explore import Exploration
 from pceq.synthesis.front import Front
+from pceq.synthesis.solvers.archive import GlobalSearch
 
 
 def _verdict(subject: str, design: Design, today: Design | None) -> list[str]:
@@ -111,7 +112,15 @@ def of_allocation(result: Allocation, check: Validation | None) -> Document:
             1, Table("Reliability indices", ["KPC", "limit", "Hasofer–Lind index"], rows, note, 12)
         )
     made.facts["method"] = result.method
+    if result.global_search:
+        made.facts["search"] = _search_in_words(result.global_search)
     return made
+
+
+def _search_in_words(search: GlobalSearch | None) -> str:
+    if search is None:
+        return "local gradient solves"
+    return f"{search.algorithm}, {search.designs:,} designs in {search.generations} generations"
 
 
 def front_rows(result: Front) -> list[list[Any]]:
@@ -154,6 +163,7 @@ def of_front(result: Front, check: Validation | None) -> Document:
     made = Document(
         "cost against quality", [f"No design is chosen: {result.reason}"], "bad" if goal else "plain"
     )
+    made.facts["search"] = _search_in_words(result.global_search)
     objectives = [objective.name for objective in result.study.objectives]
     label = plots.MEASURES[result.measure]
     if chosen:

@@ -11,9 +11,9 @@ from pceq.surrogate.base import Surrogate
 
 #: How far a share of the variance may be out: too little to change which parameters are worth tightening.
 SHARE_TOLERANCE = 0.05
-#: The pairs of points for one contributor. The most give a normal response's shares to about 0.01.
+#: The pairs of points for one contributor. The usual number gives a normal response's shares to about 0.01.
 _LEAST_PAIRS = 256
-_MOST_PAIRS = 2**15
+USUAL_PAIRS = 2**15
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,7 @@ def pick_and_freeze(
     variance: Array,
     wanted: Array,
     affordable: int,
+    most: int,
     rng: np.random.Generator,
 ) -> tuple[Array, Array, Array, Array]:
     """First-order and total variances and effects, (columns, d) each, and each column's error in a share.
@@ -43,10 +44,11 @@ def pick_and_freeze(
     1999). For correlated inputs the total is −E[Δ·y], the covariance of that part with the response.
 
     A contributor of several variables has its figures on the first. Each gets four times the points until its
-    shares of the `wanted` columns are within the tolerance. `affordable` points are shared among them all.
+    shares of the `wanted` columns are within the tolerance, up to `most`. `affordable` points are shared
+    among them all.
     """
     owners = np.unique(inputs.owners[inputs.std > 0])
-    count = int(np.clip(affordable // 2 ** len(owners).bit_length(), _LEAST_PAIRS, _MOST_PAIRS // 2))
+    count = int(np.clip(affordable // 2 ** len(owners).bit_length(), _LEAST_PAIRS, USUAL_PAIRS // 2))
     draw = sequence(2 * len(inputs), rng)
     first, total, effects = np.zeros((3, len(variance), len(inputs)))
     errors = np.zeros((len(inputs.contributors), len(variance)))
@@ -67,7 +69,7 @@ def pick_and_freeze(
             step = (other[:, lead] - x[:, lead]) / (inputs.std[lead] or 1)
             effects[:, lead] = step @ change / (step @ step or 1)
         count *= 4
-        if count > _MOST_PAIRS:
+        if count > most:
             break
         waiting = [owner for owner in waiting if errors[owner].max() > SHARE_TOLERANCE]
     if inputs.independent:

@@ -4,6 +4,9 @@ An analysis, a design and `what_if` each hold an `Estimate`. It is converged if 
 
 1. The method's own check passed. For the default method, that is `Evidence.passed`.
 2. The figures are as precise as `Precision` asks: the means and σ, the reject rates, and the shares.
+
+A goal is judged apart from that, on the intervals. So a design that is not converged still meets its goal if
+every check was run, and even its wider interval clears the goal.
 """
 
 from dataclasses import dataclass, replace

@@ -16,7 +16,7 @@ from pceq.quality.rejects import Limits, Rejects, counted
 from pceq.quality.tails import Effort, Tails, sample_tails
 from pceq.study.inputs import Inputs
 from pceq.surrogate.base import Surrogate
-from pceq.surrogate.contributors import Contributors, pick_and_freeze
+from pceq.surrogate.contributors import USUAL_PAIRS, Contributors, pick_and_freeze
 from pceq.surrogate.evaluation.quantities import Quantities
 from pceq.surrogate.rebased import orthonormal
 
@@ -27,6 +27,7 @@ _SETTLED_SCATTER = 0.003
 #: The operations and the most points for each use of a sample, so that each takes a fraction of a second.
 _FOR_MOMENTS = (2e7, 2**17)
 _FOR_CONTRIBUTORS = (1e8, 2**21)
+_FOR_HEAVY_TAILS = (1e8, 2**20)
 _FOR_TAILS = (2e6, 2**14)
 _LEAST_FOR_TAILS = 512
 #: A sample that has not settled is drawn again four times as large, up to these operations and points.
@@ -254,8 +255,11 @@ class SurrogateStatistics(Statistics):
         def sampled() -> Sequence[Array]:
             count = self._size(*_FOR_CONTRIBUTORS)
             rng = self._rng("contributors")
+            most = USUAL_PAIRS if self.runs_model else max(self._size(*_FOR_HEAVY_TAILS), USUAL_PAIRS)
             wanted = self.sampled & ~self.surrogate.quantities.means_only
-            return pick_and_freeze(self.surrogate, self.inputs, self.mean, variance[:, 0], wanted, count, rng)
+            return pick_and_freeze(
+                self.surrogate, self.inputs, self.mean, variance[:, 0], wanted, count, most, rng
+            )
 
         first, total, effects, errors = self._merged(exact, sampled)
         return Contributors(first / variance, total / variance, effects, float(errors.max()))

@@ -51,6 +51,7 @@ class Allocation(Design):
             "yield_bounds",
             "reason",
             "blockers",
+            "global_search",
             "today",
         ),
         *("seed", "model_runs", "reused_runs", "rechecked_runs", "warnings"),
@@ -73,6 +74,7 @@ class Allocation(Design):
         self.assumed_yield = assumed_yield
         self.today = today
         self.seed = job.seed
+        self.global_search = search.global_search
         self._rule_holds = rule_holds
         self.feasible = bool(self.meets_goal) if method in _BY_GOAL else rule_holds
         self.blockers = blockers(design) if self.meets_goal is False else {}

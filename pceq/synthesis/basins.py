@@ -2,10 +2,14 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from pceq.arrays import Array
 from pceq.errors import ModelError
+from pceq.surrogate.fitting.kriging import Kriging
 from pceq.synthesis.aims import Aim
 from pceq.synthesis.descent import ALL_BUT_KEPT, descend, is_better
+from pceq.synthesis.solvers.archive import Archive
 from pceq.synthesis.solvers.sequential import Solution
 from pceq.synthesis.solvers.textbook import rough_merits, solve_roughly
 from pceq.synthesis.variables.space import Box
@@ -23,6 +27,8 @@ _OTHER_BASIN = 0.02
 _MOST_SAMPLED = 8
 #: Designs whose nominals differ by less than this share of their ranges are in one basin.
 _SAME_BASIN = 0.05
+#: Optima in which some tolerance differs by more than this in log, about 50%, are in different basins.
+_OTHER_PROPORTION = 0.4
 
 
 def first_design(search: "Search", aim: Aim) -> Array:
@@ -80,8 +86,24 @@ def _is_apart(search: "Search", design: Array, others: list[Array]) -> bool:
 def has_tolerance_basins(search: "Search") -> bool:
     """Whether the tolerances can have several optima, as they do where either of two stops may hold a limit."""
     surrogate = search.manager.surrogate
-    too_slow = surrogate.runs_model and len(search.space.inputs) > _MOST_SAMPLED
-    return search.can_evolve and search.space.tolerances > 1 and not (surrogate.is_polynomial or too_slow)
+    if not search.can_evolve or search.space.tolerances < 2:
+        return False
+    if surrogate.runs_model:
+        return len(search.space.inputs) <= _MOST_SAMPLED
+    # One quantity that is only clipped or folded has no second branch to trade against.
+    joins_several = any(len(each.read) > 1 for each in surrogate.quantities.composed.values())
+    return joins_several or any(isinstance(part, Kriging) for part in surrogate.parts)
+
+
+def tolerance_basins(search: "Search", aim: Aim, archive: Archive) -> list[Array]:
+    """A design in each of the basins that NSGA-II's designs lead to, for one aim."""
+    first = archive.basins(aim.constraints, 1)[0]
+    found: list[Array] = []
+    for start in [first, *archive.other_allocations(aim.constraints, first)]:
+        design = aim.solve(search.problem, start, search.manager.bounds(start, search.space.box)).design
+        if all(np.abs(design - other).max() > _OTHER_PROPORTION for other in found):
+            found.append(design)
+    return found
 
 
 def better_basin(search: "Search", aim: Aim, solution: Solution, box: Box) -> Array | None:

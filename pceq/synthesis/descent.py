@@ -25,7 +25,7 @@ _LEAST_RADIUS = 1e-3
 _MOST_PROBES = 25
 #: A step that gains less than this share of the objective's size needs no probe of its own. What it leaves is
 #: of second order in that.
-SETTLED = 0.004
+SETTLED = 0.002
 #: That holds if it also mends no constraint by more than this share of its level, which is about a σ.
 _SMALL_CORRECTION = 0.3
 #: A constraint that is broken by this share of its level will be kept once the design has been verified.

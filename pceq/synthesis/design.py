@@ -55,6 +55,8 @@ class Design(Estimated):
         self.space = space
         self.parameters = parameters
         self._measures = list(measures)
+        #: A front or an allocation gives the warnings of its designs. One that stands alone has them here.
+        self.warnings: list[str] = []
         self.measure = measures[0].key
         self._half_widths = np.array([parameter.half_width for parameter in parameters])
         # A graded process holds another half-width at another nominal.

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -27,7 +27,7 @@ from pceq.synthesis.loop import Search
 from pceq.synthesis.plan import plan_front
 from pceq.synthesis.published.per_candidate import search_per_candidate
 from pceq.synthesis.shortfall import shortfall
-from pceq.synthesis.solvers.archive import Evolution
+from pceq.synthesis.solvers.archive import Evolution, GlobalSearch
 from pceq.synthesis.solvers.nsga2 import non_dominated
 from pceq.synthesis.variables.space import Space
 
@@ -48,7 +48,7 @@ class Front(Result):
     If the evidence cannot confirm that it does, its `meets_goal` is False and there is a `reason` too.
 
     `today` is the study as it was stated, for comparison; `checked` are the designs that were given to be
-    checked.
+    checked. `global_search` says which pymoo algorithm ran, and how long; it is None if the search was local.
 
     Examples
     --------
@@ -62,7 +62,7 @@ class Front(Result):
     """
 
     keys = (
-        *("designs", "chosen", "reason", "today", "checked", "measure", "seed"),
+        *("designs", "chosen", "reason", "today", "checked", "measure", "global_search", "seed"),
         *("model_runs", "reused_runs", "rechecked_runs", "converged", "warnings"),
     )
 
@@ -75,6 +75,7 @@ class Front(Result):
         today: Design | None,
         warnings: list[str],
         checked: Sequence[Design] = (),
+        global_search: GlobalSearch | None = None,
     ) -> None:
         self.study = job.study
         self.seed = job.seed
@@ -82,6 +83,7 @@ class Front(Result):
         self.designs = designs
         self.today = today
         self.checked = list(checked)
+        self.global_search = global_search
         self.chosen = best if best and best.seems_to_meet_goal else None
         self.reason: str | None = None
         if not designs:
@@ -105,6 +107,7 @@ def optimize(
     designs: int = 20,
     population: int | None = None,
     generations: int | None = None,
+    algorithm: Any = None,
     starts: Sequence[Mapping[str, float]] = (),
     check: Sequence[Mapping[str, float | str]] = (),
     include_loss: bool = False,
@@ -123,7 +126,10 @@ def optimize(
     designs : int
         About how many designs to polish and to check on the model.
     population, generations : int, optional
-        The size of NSGA-II's search, which is made where nominals move or there are objectives.
+        The size of the global search, which is made for up to 80 design variables.
+    algorithm : pymoo algorithm, optional
+        For that search, in place of NSGA-II, such as `SMSEMOA(pop_size=60)`. It is used for any number of
+        variables.
     starts : list of dict
         Nominals by name, to put in its first population.
     check : list of dict
@@ -148,16 +154,18 @@ def optimize(
     """
     size = _search_size(population, generations)
     count = whole(designs, "designs", 2)
-    if not reuse and (include_loss or starts or check):
+    if algorithm is not None:
+        _check_algorithm(algorithm, population)
+    if not reuse and (include_loss or starts or check or algorithm):
         raise InputError(
-            "reuse: the per-candidate scheme takes no include_loss, starts or check; turn reuse on"
+            "reuse: the per-candidate scheme takes no include_loss, starts, check or algorithm; turn reuse on"
         )
     with open_job(study, seed, options, design=True) as job:
         space = Space(study)
         if not reuse:
             return _published_front(job, space, method or SparseGrid(1), _published_size(*size))
         given = [_given(space, each) for each in check]
-        evolution = Evolution(size[0] or Evolution.population, size[1], _starts(space, starts))
+        evolution = Evolution(size[0] or Evolution.population, size[1], _starts(space, starts), algorithm)
         search = Search(job, space, measures_of(study.watched, study.goal), method, include_loss, evolution)
         return _front(search, count, given, include_loss)
 
@@ -179,7 +187,14 @@ def _front(search: Search, count: int, given: list[list[Parameter]], include_los
     today = search.today()
     warnings = search.warnings([*front, *checked])
     return Front(
-        search.job, search.measures[0].key, front, best or _pick(study, front), today, warnings, checked
+        search.job,
+        search.measures[0].key,
+        front,
+        best or _pick(study, front),
+        today,
+        warnings,
+        checked,
+        search.global_search,
     )
 
 
@@ -195,7 +210,16 @@ def _published_front(job: Job, space: Space, method: Method, size: tuple[int, in
     measures = measures_of(study.watched, study.goal)
     found, warnings = search_per_candidate(job, space, measures, method, *size)
     warnings = [*study_warnings(study, today=False), *warnings, *job.notices]
-    return Front(job, measures[0].key, _pareto(study, found, False), _pick(study, found), None, warnings)
+    return Front(
+        job,
+        measures[0].key,
+        _pareto(study, found, False),
+        _pick(study, found),
+        None,
+        warnings,
+        (),
+        GlobalSearch("NSGA-II", size[1], len(found)),
+    )
 
 
 def _given(space: Space, values: Mapping[str, float | str]) -> list[Parameter]:
@@ -214,6 +238,17 @@ def _given(space: Space, values: Mapping[str, float | str]) -> list[Parameter]:
         else:
             tolerances[name] = value if isinstance(value, str) else number(value, f"check.{name}", least=0)
     return list(space.study.with_tolerances(tolerances, nominals).parameters)
+
+
+def _check_algorithm(algorithm: Any, population: int | None) -> None:
+    from pymoo.core.algorithm import Algorithm
+
+    if not isinstance(algorithm, Algorithm):
+        raise InputError(
+            f"algorithm: {repr(algorithm)[:40]} is not one of pymoo's; pass one, such as SMSEMOA()"
+        )
+    if population is not None:
+        raise InputError("population: the algorithm has its own; leave this out, and set its pop_size")
 
 
 def _search_size(population: int | None, generations: int | None) -> tuple[int | None, int | None]:

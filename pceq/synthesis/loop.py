@@ -13,7 +13,7 @@ from pceq.study.parameter import Parameter
 from pceq.surrogate.estimate import Estimate
 from pceq.surrogate.evaluation.job import FailedRun, Job
 from pceq.synthesis.aims import Aim, Cheapest
-from pceq.synthesis.basins import better_basin, first_design
+from pceq.synthesis.basins import best_solution, better_basin, first_design
 from pceq.synthesis.descent import descend
 from pceq.synthesis.design import Design
 from pceq.synthesis.levels import calibrated
@@ -21,6 +21,7 @@ from pceq.synthesis.managers.base import Check, Needs
 from pceq.synthesis.managers.choice import choose_manager
 from pceq.synthesis.problem.problem import Constraint, DesignProblem
 from pceq.synthesis.solvers.archive import Archive, Evolution, GlobalSearch, Scoring
+from pceq.synthesis.solvers.program import Merit
 from pceq.synthesis.solvers.sequential import Solution
 from pceq.synthesis.solvers.textbook import solve_roughly
 from pceq.synthesis.variables.space import Box, Space
@@ -30,7 +31,7 @@ from pceq.synthesis.variables.space import Box, Space
 _MOST_ROUNDS = 60
 _MOST_MOVES = 12
 _MOST_CALIBRATIONS = 8
-#: A restart goes to another basin, and comes back if the runs there show that it is no better.
+#: How many other basins of the tolerances are verified, where each promises more than the last.
 _MOST_RESTARTS = 2
 #: A front is solved on the first surrogate, on the one that its checks gave, and once more if that changed.
 _MOST_FRONT_ROUNDS = 3
@@ -50,8 +51,9 @@ _POOLED_SETTLED = 0.03
 #: Designs that differ by less than this in every variable are the same.
 _SAME_DESIGN = 1e-7
 
-#: The aim of each design of a front, and where to begin. With None, it begins at the design before it.
-Plan = Sequence[tuple[Aim, Array | None]]
+#: The aim of each design of a front, and the designs that its solves begin from, the likeliest first. With
+#: none, it begins at the design before it.
+Plan = Sequence[tuple[Aim, list[Array]]]
 
 
 class Search:
@@ -104,7 +106,7 @@ class Search:
         start = first_design(self, aim) if start is None else start
         self.manager.move_to(start)
         box = self.space.box
-        restarts = _MOST_RESTARTS if full else 0
+        found: list[tuple[Design, Solution]] = []
         for _ in range(_MOST_ROUNDS):
             try:
                 solution = self._solve(aim, start, box, full)
@@ -112,19 +114,25 @@ class Search:
                 check = self.manager.verify(start, self._needs, full=full)
                 if check.refitted:
                     continue
-                elsewhere = better_basin(self, aim, solution, box) if restarts else None
-                if elsewhere is not None:
-                    start = elsewhere
-                    restarts -= 1
-                    continue
+                # The surrogate stands. If its check failed all the same, the estimate carries that and says
+                # why.
                 check = self.manager.confirm_model_runs(start, check)
                 if full and isinstance(aim, Cheapest):
-                    return self._calibrated(aim, solution, box, check), solution
-                return self._verified(start, check, full), solution
+                    found.append((self._calibrated(aim, solution, box, check), solution))
+                else:
+                    found.append((self._verified(start, check, full), solution))
+                elsewhere = (
+                    better_basin(self, aim, solution, box) if full and len(found) <= _MOST_RESTARTS else None
+                )
+                if elsewhere is None:
+                    break
+                start = elsewhere
             except ModelError as error:
                 start, box = self.manager.retreat(error, start, box)
                 self.manager.move_to(start)
                 self._given_up.append(error)
+        if found:
+            return min(found, key=lambda each: _rank(aim, *each))
         solution = self._solve(aim, start, box, full=False)
         return self.given(self.space.parameters(solution.design), full=False), solution
 
@@ -182,30 +190,30 @@ class Search:
     def front(self, plan: Plan) -> list[Design]:
         """A design for each aim, with pooled validation. Those near which the model fails are left out."""
         if self.manager.is_local:
-            return [design for aim, start in plan for design in self._alone(aim, start)]
+            return [design for aim, starts in plan for design in self._alone(aim, starts)]
         try:
             return self._together(plan)
         except ModelError:
             # One of them failed, and only one at a time shows which.
-            return [design for aim, start in plan[::-1] for design in self._alone(aim, start)]
+            return [design for aim, starts in plan[::-1] for design in self._alone(aim, starts)]
 
     def _together(self, plan: Plan) -> list[Design]:
-        starts = [start for _, start in plan]
-        for attempt in range(_MOST_FRONT_ROUNDS):
-            designs = [self.space.upper]
-            for (aim, _), start in zip(plan, starts, strict=True):
-                start = designs[-1] if start is None else start
-                bounds = self.manager.bounds(start, self.space.box)
-                designs.append(aim.solve(self.problem, start, bounds, near=attempt > 0).design)
-            del designs[0]
+        box = self.space.box
+        designs: list[Array] = []
+        for aim, starts in plan:
+            designs.append(best_solution(self, aim, starts or designs[-1:] or [box.upper], box).design)
+        for rounds_left in reversed(range(_MOST_FRONT_ROUNDS)):
             checks = self.manager.verify_together(designs)
-            if not any(check.refitted for check in checks):
+            if not (rounds_left and any(check.refitted for check in checks)):
                 break
-            starts = list(designs)
+            designs = [
+                aim.solve(self.problem, design, self.manager.bounds(design, box), near=True).design
+                for (aim, _), design in zip(plan, designs, strict=True)
+            ]
         return [self._verified(design, check, False) for design, check in zip(designs, checks, strict=True)]
 
-    def _alone(self, aim: Aim, start: Array | None) -> list[Design]:
-        start = self.space.today if start is None else start
+    def _alone(self, aim: Aim, starts: list[Array]) -> list[Design]:
+        start = starts[0] if starts else self.space.today
         try:
             if self.manager.is_local:
                 steering = self.problem.on(self.manager.interpolant)
@@ -253,9 +261,14 @@ class Search:
             )
         doubtful = [design for design in designs if not design.converged]
         if doubtful and len(designs) > 1:
-            warnings.append(
-                f"{len(doubtful)} of {len(designs)} design(s) did not pass their check on the model"
-            )
+            warnings.append(f"{len(doubtful)} of {len(designs)} design(s) are not converged")
         if designs:
             warnings += (doubtful or designs)[0].estimate.warnings
         return [*warnings, *self.job.notices]
+
+
+def _rank(aim: Aim, design: Design, solution: Solution) -> tuple[bool, Merit]:
+    """A design that is known to meet the goal beats any that is not."""
+    return design.meets_goal is False, aim.merit(solution.subproblem, solution.design).allowing(
+        _NEARLY_FEASIBLE
+    )

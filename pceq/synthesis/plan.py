@@ -6,6 +6,7 @@ import numpy as np
 
 from pceq.arrays import Array
 from pceq.synthesis.aims import Aim, Best, Cheapest, TradeOff
+from pceq.synthesis.basins import has_tolerance_basins, tolerance_basins
 from pceq.synthesis.loop import Plan, Search
 from pceq.synthesis.problem.problem import MOST_VALUE, Constraint
 from pceq.synthesis.solvers.archive import useful_span
@@ -21,23 +22,26 @@ _LEAST_GEOMETRIC = 0.02
 
 
 def plan_front(search: Search, count: int) -> Plan:
-    """The widest design comes first."""
+    """NSGA-II's best design for each level of quality is the start of that level's solve."""
     space = search.space
     problem = search.problem
     measure = search.measures[0]
     if len(problem.objectives):
-        return [
-            (_trade_off(search, start), start) for start in search.archive(trading=True).trade_offs(count)
-        ]
-    if not space.moves:
-        levels = _levels(search, [space.today] * 2, count)
-        return [
-            (Cheapest([Constraint(measure, level)], rough=not problem.constraints), None) for level in levels
-        ]
-    archive = search.archive()
-    ends = [archive.basins([Constraint(measure, level)], 1)[0] for level in (0.0, MOST_VALUE)]
-    aims = [Cheapest([Constraint(measure, level)]) for level in _levels(search, ends, count)]
-    return [(aim, archive.basins(aim.constraints, 1)[0]) for aim in aims]
+        starts = search.archive(trading=True).trade_offs(count)
+        return [(_trade_off(search, start), [start]) for start in starts]
+    archive = search.archive(near_goal=False) if search.can_evolve else None
+    ends = [space.today] * 2
+    if archive and space.moves:
+        ends = [archive.basins([Constraint(measure, level)], 1)[0] for level in (-MOST_VALUE, MOST_VALUE)]
+    rough = not (space.moves or problem.constraints)
+    aims = [Cheapest([Constraint(measure, level)], rough=rough) for level in _levels(search, ends, count)]
+    if archive is None:
+        return [(aim, []) for aim in aims]
+    basins = []
+    if not search.manager.is_local and has_tolerance_basins(search):
+        basins = tolerance_basins(search, aims[len(aims) // 2], archive)
+    others = basins if len(basins) > 1 else []
+    return [(aim, [*archive.basins(aim.constraints, 1), *others]) for aim in aims]
 
 
 def _levels(search: Search, starts: Sequence[Array], count: int) -> Array:

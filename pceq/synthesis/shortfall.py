@@ -3,6 +3,7 @@
 import numpy as np
 
 from pceq.analysis.measures import Measure, leading, not_confirmed
+from pceq.surrogate.statistics import SurrogateStatistics
 from pceq.synthesis.design import Design
 
 #: A reason explains no more KPCs than this.
@@ -24,7 +25,7 @@ def blockers(design: Design) -> dict[str, list[str]]:
 
 
 def shortfall(design: Design, runs: int) -> str:
-    """Why the best design in reach does not meet the goal, or is not known to."""
+    """Why the best design that was found does not meet the goal, or is not known to."""
     doubt = not_confirmed(design.measures, design.estimate, runs)
     if doubt:
         return doubt
@@ -32,6 +33,7 @@ def shortfall(design: Design, runs: int) -> str:
     faults = [_fault(design, measure) for measure in _missed(design)]
     if not faults and goal:
         what = "the least cost for the goal" if goal.asks_quality else "the cheapest design's cost"
+        what += "" if _is_surely_best(design) else " that was found"
         return f"{what} is {design.cost:.6g}, above max_cost {goal.max_cost:g}; raise that."
     blocked = list(blockers(design).items())[:_MOST_EXPLAINED]
     return " ".join(
@@ -53,7 +55,21 @@ def _fault(design: Design, measure: Measure) -> str:
         return f"the constraint on {', '.join(broken)} is not kept"
     values = measure.of(statistics)
     best, goal = (measure.shown(value, int(values.argmin())) for value in (values.min(), measure.goal or 0.0))
-    return f"the best {measure.label} in reach is {best:.6g}, not {goal:.6g}"
+    if _is_surely_best(design):
+        return f"the best {measure.label} in reach is {best:.6g}, not {goal:.6g}"
+    return (
+        f"no design was found that meets it, though there may be one; the best {measure.label} that was found is "
+        f"{best:.6g}, not {goal:.6g}"
+    )
+
+
+def _is_surely_best(design: Design) -> bool:
+    """Whether the search cannot have missed a better design: tightening is all there is, or the model is a plane."""
+    statistics = design.estimate.statistics
+    is_plane = (
+        design.linear_model and isinstance(statistics, SurrogateStatistics) and statistics.surrogate.is_linear
+    )
+    return design.converged and (is_plane or not design.space.moves)
 
 
 def _cause(design: Design, name: str, parameters: list[str]) -> str:

@@ -21,7 +21,6 @@ from pceq.report.live import controls, surrogates
 from pceq.report.live.controls import Data
 from pceq.report.tables import by_concern
 from pceq.study.study import Study
-from pceq.surrogate.fitting.kriging import Kriging
 from pceq.surrogate.statistics import SurrogateStatistics
 from pceq.surrogate.validation.thresholds import Thresholds
 from pceq.synthesis.design import Design
@@ -157,11 +156,16 @@ def _key(estimate: Any) -> int:
 
 
 def _portable(estimate: Any) -> dict[str, KPCResult]:
-    """The KPCs that read nothing but the expansion and Kriging."""
+    """The KPCs that read nothing but the expansion and the parts that the page can evaluate."""
     if not isinstance(statistics := estimate.estimate.statistics, SurrogateStatistics):
         return {}
     surrogate = statistics.surrogate
-    direct = {int(q) for part in surrogate.parts if not isinstance(part, Kriging) for q in part.quantities}
+    direct = {
+        int(q)
+        for part in surrogate.parts
+        if not isinstance(part, surrogates.PORTABLE)
+        for q in part.quantities
+    }
     return {
         name: kpc
         for name, kpc in estimate.kpcs.items()

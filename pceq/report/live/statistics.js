@@ -101,7 +101,7 @@ function sampledStatistics(surrogate, column) {
 
 /** Total shares of the variance, by swapping one contributor for a second value (Jansen, 1999). */
 function swappedShares(surrogate, column, mean, std) {
-  const { points, contributors, variables, point, expansion, krigings } = surrogate;
+  const { points, contributors, variables, point, expansion, parts } = surrogate;
   const { reads, formula, values } = surrogate.columns[column];
   // A swap changes only the terms that involve the contributor.
   const swaps = (surrogate.swaps[column] ??= contributors.map((_, owner) => {
@@ -109,7 +109,7 @@ function swappedShares(surrogate, column, mean, std) {
     return { members, terms: reads.map((quantity) => expansion.termsWith(quantity, members)) };
   }));
   // In evaluations of the KPC, the work of all swaps at one point.
-  const whole = reads.some((quantity) => krigings[quantity]) ? contributors.length : 8;
+  const whole = reads.some((quantity) => parts[quantity]) ? contributors.length : 8;
   const count = surrogate.affordable(column, SAMPLING.contributorWork / whole, 256, 4096);
   const [shares, own, swapped] = [contributors.length, point.length, reads.length].map((n) => new Float64Array(n));
   const move = (v, x) => expansion.moveVariable(v, (point[v] = x));
@@ -127,7 +127,7 @@ function swappedShares(surrogate, column, mean, std) {
         move(members[k], surrogate.standardised(members[k], score));
       }
       for (let k = 0; k < reads.length; k++) {
-        swapped[k] = krigings[reads[k]] ? krigings[reads[k]](point) : swapped[k] + expansion.value(reads[k], terms[k]);
+        swapped[k] = parts[reads[k]] ? parts[reads[k]](point) : swapped[k] + expansion.value(reads[k], terms[k]);
       }
       const change = (formula ? formula(swapped) : swapped[0]) - here;
       shares[owner] += change * (surrogate.pearson.length ? mean - here : change / 2);

@@ -1,4 +1,4 @@
-// The KPCs as functions of normal scores: the expansion, any Kriging, and the KPCs' own expressions.
+// The KPCs as functions of normal scores: the expansion, the parts that replace it, and the KPCs' own expressions.
 
 const compare = (test) => (a, b) => (Number.isNaN(a) || Number.isNaN(b) ? NaN : +test(a, b));
 const NAMED_ALIKE = "sin cos tan sinh cosh tanh exp log log10 sqrt abs sign floor ceil asin acos atan atan2 pow min max hypot";
@@ -36,7 +36,7 @@ function interpreter(program) {
   };
 }
 
-/** The predictor of pceq/surrogate/kriging.py, as a function of the expansion's standardised variables. */
+/** The predictor of pceq/surrogate/fitting/kriging.py, as a function of the expansion's standardised variables. */
 function kriging({ offset, ratio, level, spread, runs, lengths, metric, planes, smooth, rough, gates, unit, sign }) {
   const typed = (rows) => rows.map((row) => Float64Array.from(row));
   [metric, planes, smooth, gates, runs] = [metric, planes, smooth, gates, runs].map(typed);
@@ -68,6 +68,22 @@ function kriging({ offset, ratio, level, spread, runs, lengths, metric, planes, 
   };
 }
 
+/** The predictor of pceq/chaos/transformed.py, as a function of the expansion's standardised variables. */
+function transformed({ mean, std, scores: { sign: side, shift, floor, centre, scale }, polynomial, sign, ceiling }) {
+  const expansion = new Expansion(polynomial);
+  const scores = new Float64Array(mean.length);
+  return (point) => {
+    for (let v = 0; v < scores.length; v++) {
+      const x = mean[v] + std[v] * point[v];
+      const distance = side[v] * (x - shift[v]);
+      const log = Math.log(Math.max(distance, floor[v])) + Math.min(distance / floor[v] - 1, 0);
+      scores[v] = ((side[v] ? side[v] * log : x) - centre[v]) / scale[v];
+    }
+    expansion.moveTo(scores);
+    return sign ? sign * Math.exp(Math.min(expansion.value(0), ceiling)) : expansion.value(0);
+  };
+}
+
 /** A symmetric matrix times a vector. `rows` are [index, its columns, their entries]; the rest is identity. */
 function times(rows, vector, product = vector.slice()) {
   for (const [row, columns, entries] of rows) {
@@ -83,12 +99,12 @@ class Surrogate {
     this.size = this.variables.length;
     this.expansion = new Expansion(data.expansion);
     this.points = data.sobol && new Points(data.sobol);
-    this.krigings = this.expansion.outputs.map(() => null);
-    for (const part of data.krigings) this.krigings[part.quantity] = kriging(part);
+    this.parts = this.expansion.outputs.map(() => null);
+    for (const part of data.parts) this.parts[part.quantity] = (part.runs ? kriging : transformed)(part);
     this.columns = data.columns.map(({ reads, program, work }) => ({
       reads,
       work,
-      polynomial: !program && !this.krigings[reads[0]],
+      polynomial: !program && !this.parts[reads[0]],
       formula: program && interpreter(program),
       values: new Float64Array(reads.length),
     }));
@@ -142,7 +158,7 @@ class Surrogate {
   value(column) {
     const { reads, formula, values } = this.columns[column];
     for (let k = 0; k < reads.length; k++) {
-      const predict = this.krigings[reads[k]];
+      const predict = this.parts[reads[k]];
       values[k] = predict ? predict(this.point) : this.expansion.value(reads[k]);
     }
     return formula ? formula(values) : values[0];
@@ -152,7 +168,7 @@ class Surrogate {
   gradientOf(reads, weights, z) {
     const gradient = new Float64Array(this.size);
     reads.forEach((quantity, k) => {
-      const predict = this.krigings[quantity];
+      const predict = this.parts[quantity];
       if (!weights[k]) return;
       if (!predict) return this.expansion.addGradient(quantity, this.point, weights[k], gradient);
       const [here, step] = [predict(this.point), 1e-3];

@@ -8,12 +8,15 @@ import numpy as np
 from pceq.arrays import Array
 from pceq.chaos.marginals import NORMAL, Marginal
 from pceq.chaos.polynomial import Polynomial
+from pceq.chaos.transformed import Transformed
 from pceq.report.document import printable
 from pceq.report.live.controls import Data
 from pceq.surrogate.base import Surrogate
 from pceq.surrogate.fitting.kriging import Kriging
 from pceq.surrogate.statistics import SurrogateStatistics
 
+#: The parts of a surrogate that the script can evaluate.
+PORTABLE = (Kriging, Transformed)
 #: The script's SCORES, at which a continuous distribution is tabulated.
 _SCORES = np.linspace(-12, 12, 481)
 #: Coefficients below this fraction of σ are round-off, and those kept have this many digits.
@@ -52,16 +55,17 @@ def carried(
         )
     ]
     read = read_by(surrogate, columns)
-    polynomial, identity = _expansion(surrogate, read), np.eye(len(inputs))
+    polynomial, identity = (
+        _expansion(expansion.polynomial, read, surrogate.replaced[read]),
+        np.eye(len(inputs)),
+    )
     work = [3 * int(np.count_nonzero(own)) for own in polynomial["coefficients"]]
-    krigings = [
-        _kriging(part, surrogate)
-        for part in surrogate.parts
-        if isinstance(part, Kriging) and part.quantities[0] in read
-    ]
-    for part in krigings:
-        part["quantity"] = read.index(part["quantity"])
-        work[part["quantity"]] = len(part["runs"]) * (4 * len(inputs) + _EXPONENTIALS)
+    parts = []
+    for part in surrogate.parts:
+        if isinstance(part, PORTABLE) and part.quantities[0] in read:
+            place = read.index(int(part.quantities[0]))
+            data, work[place] = _part(part, surrogate)
+            parts.append(data | {"quantity": place})
     common = 8 * len(inputs) + 3 * sum(len(a) for a, _ in polynomial["recurrences"])
     described = []
     for column in columns:
@@ -78,7 +82,7 @@ def carried(
         "pearson": _sparse(inputs.times_correlation(identity)),
         "expansion": polynomial,
         "steps": surrogate.steps[read].tolist(),
-        "krigings": krigings,
+        "parts": parts,
         "columns": described,
         "sobol": None if closed else _sobol(len(inputs)),
     }
@@ -89,11 +93,10 @@ def read_by(surrogate: Surrogate, columns: Sequence[int]) -> list[int]:
     return sorted({int(quantity) for column in columns for quantity in surrogate.quantities.read_by(column)})
 
 
-def _expansion(surrogate: Surrogate, read: list[int]) -> Data:
-    whole = surrogate.expansion.polynomial
+def _expansion(whole: Polynomial, read: list[int], replaced: Array) -> Data:
     polynomial = Polynomial(whole.basis, whole.coefficients[:, read])
     basis = polynomial.basis
-    kept = (np.abs(polynomial.coefficients) > _NEGLIGIBLE * polynomial.std) & ~surrogate.replaced[read]
+    kept = (np.abs(polynomial.coefficients) > _NEGLIGIBLE * polynomial.std) & ~replaced
     if polynomial.is_linear:
         kept[basis.degrees.sum(axis=1) > 1] = False
     rows = np.union1d(0, np.nonzero(kept)[0])
@@ -112,6 +115,18 @@ def _expansion(surrogate: Surrogate, read: list[int]) -> Data:
     }
 
 
+def _part(part: Kriging | Transformed, surrogate: Surrogate) -> tuple[Data, int]:
+    """Its data, and the operations that it takes for one assembly."""
+    expansion = surrogate.expansion
+    variables = len(expansion.columns)
+    if isinstance(part, Kriging):
+        return _kriging(part, surrogate), len(part.runs) * (4 * variables + _EXPONENTIALS)
+    polynomial = _expansion(part.polynomial, [0], np.zeros(1, dtype=bool))
+    frame = {"mean": expansion.centre.tolist(), "std": expansion.scale.tolist()}
+    work = 3 * len(polynomial["terms"]) + _EXPONENTIALS * variables
+    return part.settings() | frame | {"polynomial": polynomial}, work
+
+
 def _kriging(part: Kriging, surrogate: Surrogate) -> Data:
     """At full precision, since its weights are large and cancel."""
     expansion, branches = surrogate.expansion, part.branches
@@ -128,7 +143,7 @@ def _kriging(part: Kriging, surrogate: Surrogate) -> Data:
         "unit": branches.unit,
         "sign": branches.sign,
     }
-    scalars = {"quantity": int(part.quantities[0]), "level": part.level, "spread": part.spread}
+    scalars = {"level": part.level, "spread": part.spread}
     return scalars | {key: array.tolist() for key, array in arrays.items()}
 
 

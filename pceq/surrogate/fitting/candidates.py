@@ -7,7 +7,7 @@ import numpy as np
 
 from pceq.arrays import Array
 from pceq.chaos.polynomial import Basis, Polynomial
-from pceq.chaos.regression import sparse_fit, steady_basis
+from pceq.chaos.regression import hierarchical_fit, steady_basis
 from pceq.chaos.terms import STRIDE, count_total_degree, distinct, stack, total_degree
 from pceq.chaos.transformed import Scores, Transformed
 from pceq.study.inputs import Inputs
@@ -23,7 +23,7 @@ _NEGLIGIBLE = 0.02
 _SPARSE_DEGREES = {1: 16, 2: 14, 3: 8}
 _MOST_SPARSE_TERMS = 700
 #: It is trusted only if it has this many runs for each term that it kept, since it picked those on the runs.
-_RUNS_PER_SPARSE_TERM = 2.5
+_RUNS_PER_SPARSE_TERM = 2
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ def _sparse(frame: Inputs, x: Array, y: Array) -> Candidate | None:
     basis = steady_basis(frame.marginals, distinct(stack(sets))[0])
     points = (x - frame.mean) / frame.std
     try:
-        polynomial, residuals = sparse_fit(basis, points, y[:, None])
+        polynomial, residuals = hierarchical_fit(basis, points, y)
     except np.linalg.LinAlgError:
         return None
     terms = polynomial.basis.terms
@@ -96,4 +96,4 @@ def _sparse(frame: Inputs, x: Array, y: Array) -> Candidate | None:
         or not (terms % STRIDE).any()
     ):
         return None
-    return Candidate(y - residuals[:, 0], polynomial=polynomial)
+    return Candidate(y - residuals, polynomial=polynomial)

@@ -43,7 +43,7 @@ _NEGLIGIBLE_NOISE = 0.2
 _STORED_PER_NODE = 2
 #: One in this many of them may be kept back as a check.
 _STORED_PER_CHECK = 5
-#: A polynomial in place of a part may differ from it by this share of the accuracy.
+#: A polynomial in place of a part may differ from it by this share of the accuracy, or by its own residual.
 _PROJECTION_SHARE = 0.5
 
 
@@ -177,6 +177,7 @@ class Fit:
     def _start_from(self, stored: Array) -> None:
         """Some of the stored runs are kept back as typical checks, if they were drawn as assemblies are."""
         rows, scores = typical_rows(self.job.inputs, stored)
+        rows = self.job.rng("stored checks").permutation(rows)
         rows = rows[: min(len(stored) // _STORED_PER_CHECK, self.thresholds.averaged_checks)]
         self.add_stored(np.delete(stored, rows, axis=0))
         self.regress()
@@ -249,7 +250,10 @@ class Fit:
         count = self.checks.run(self.job, self.surrogate, self.left)
         if count and not start and self.grid is not None:
             # Only the first checks can tell round-off from a real effect. They do not shape the grid.
-            self.adopt(self.grid.surrogate(self.checks))
+            cleared = self.grid.surrogate(self.checks)
+            before = self.surrogate.expansion.polynomial.coefficients
+            unchanged = np.array_equal(cleared.expansion.polynomial.coefficients, before)
+            self.adopt(self.surrogate if unchanged else cleared)
             self._seen = 0
         else:
             self._predicted = np.concatenate([self._predicted, self.checks.expected[start:]])
@@ -279,6 +283,7 @@ class Fit:
         for request in requests:
             self.planner.first_checks(request, borrow=not request.full)
         self.run_checks()
+        # Each pass plans what is still missing, so the loop ends when nothing is, or the budget is spent.
         while True:
             verifications = [self._verification(request) for request in requests]
             failing = [each for each in verifications if self.to_mend(each)]
@@ -315,7 +320,10 @@ class Fit:
     def simplify(self, request: Request, evidence: Evidence) -> Evidence:
         """Replace its parts by a polynomial, if one follows them and passes the same checks. It makes no run."""
         scale = evidence.scale[self.job.quantities.columns]
-        allowed = _PROJECTION_SHARE * self.thresholds.accuracy * np.where(scale > 0, scale, np.inf)
+        share = np.maximum(
+            _PROJECTION_SHARE * self.thresholds.accuracy, evidence.rms[self.job.quantities.columns]
+        )
+        allowed = share * np.where(scale > 0, scale, np.inf)
         polynomial = as_polynomial(self.surrogate, self.frame, self.job.seed, allowed)
         if polynomial is None:
             return evidence

@@ -70,7 +70,7 @@ class RunGrid:
         return bool(indices)
 
     def with_products(self, checks: Checks, worst: Verification) -> Surrogate | None:
-        """The grid's polynomial plus a few products, if those explain every quantity that fails."""
+        """The grid's polynomial plus a few products, if those explain every expanded quantity that fails."""
         failing = worst.evidence.worst_ratios[self._job.quantities.columns] > 1
         polynomial = self.surrogate(checks).expansion.polynomial
         points = self._standardised(checks)

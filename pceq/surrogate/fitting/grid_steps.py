@@ -87,6 +87,7 @@ def refine_grid(fit: Fit, worst: Verification) -> bool:
     if count <= 0:
         return False
     checks = _checks_to_settle(fit, worst)
+    # The next step of the grid that halves its error takes at least half as many nodes again.
     if 0 < checks <= min(nodes // 2, fit.left):
         fit.planner.typical(inputs, max(checks, thresholds.batch))
         return fit.run_checks() > 0

@@ -1,6 +1,6 @@
 """A surrogate to steer by over a wide range: it passes through every run, and extrapolates as a power law.
 
-    t(y) = a + b·u + Σ wᵢ |u − uᵢ|³        (a cubic radial basis function; Powell, 1992)
+    t(y) = a + b·u + Σ wᵢ k(|u − uᵢ|)        (radial basis functions with a linear tail; Powell, 1992)
 
 Formulas of products, powers and quotients are nearly planes in u = log x and t = log |y − c|. Each quantity
 takes the variables, x or u, and the transform, y or t, that predict its left-out runs best (Rippa, 1999).
@@ -24,8 +24,10 @@ _LEAST_GAIN = 1.3
 _ROUND_OFF = 1e-10
 #: Below this share of the least value that was run, the logarithm goes on as its tangent, and stays finite.
 _LOG_FLOOR = 0.25
+#: The kernel's length, in spans of the variables. It is long, so that nearby the interpolant is a quadratic.
+_LENGTH = 1.5
 #: This much smoothing keeps the equations regular where runs nearly coincide.
-_SMOOTHING = 1e-11
+_SMOOTHING = 2e-12
 #: A transformed value is held within this of those that were run, so that its exponential is finite.
 _MOST_LOG = 40
 #: The distances that are computed at a time, which take 8 MB.
@@ -53,6 +55,13 @@ class Transform:
         )
 
 
+def _kernel(a: Array, b: Array) -> Array:
+    """Matérn's 5/2 correlation. A rougher kernel overstates the curvature, and makes a descent creep."""
+    r = cdist(a, b)
+    r *= 1 / _LENGTH
+    return (1 + r * (1 + r / 3)) * np.exp(-r)
+
+
 class _Scaled:
     """The runs in one set of variables, with the inverse of their interpolation matrix."""
 
@@ -65,7 +74,7 @@ class _Scaled:
         self.runs = self(x)
         count = len(x)
         tail = np.column_stack([np.ones(count), self.runs])
-        kernel = cdist(self.runs, self.runs) ** 3 + _SMOOTHING * np.eye(count)
+        kernel = _kernel(self.runs, self.runs) + _SMOOTHING * np.eye(count)
         # Where the runs do not fix every slope, this small ridge leaves the others at zero.
         matrix = np.block([[kernel, tail], [tail.T, -_SMOOTHING * np.eye(tail.shape[1])]])
         self.inverse = np.linalg.inv(matrix)[:, :count]
@@ -87,9 +96,11 @@ class _Scaled:
     def predict(self, x: Array, coefficients: Array) -> Array:
         scaled = self(x)
         count = len(self.runs)
-        distances = cdist(scaled, self.runs)
-        cubes = distances * distances * distances
-        return cubes @ coefficients[:count] + coefficients[count] + scaled @ coefficients[count + 1 :]
+        return (
+            _kernel(scaled, self.runs) @ coefficients[:count]
+            + coefficients[count]
+            + scaled @ coefficients[count + 1 :]
+        )
 
 
 class Interpolant:

@@ -78,6 +78,6 @@ def _pursue(x: Array, residual: Array) -> tuple[Array, Array] | None:
         after = np.linalg.norm(left)
         if after <= _ROUND_OFF * np.linalg.norm(target) or after > _NO_GAIN * before:
             break
-    if len(pairs) and _DECISIVE * np.linalg.norm(left) < np.linalg.norm(target):
+    if _DECISIVE * np.linalg.norm(left) < np.linalg.norm(target):
         return pairs, coefficients
     return None

@@ -1,12 +1,14 @@
 """A polynomial in place of a surrogate that is none. It takes no run of the model."""
 
+import heapq
+
 import numpy as np
 
-from pceq.arrays import Array
+from pceq.arrays import TINY, Array
 from pceq.chaos.polynomial import Polynomial
 from pceq.chaos.regression import least_squares, steady_basis
 from pceq.chaos.sampling import scores, stream
-from pceq.chaos.terms import count_total_degree, total_degree
+from pceq.chaos.terms import count_total_degree, encode, total_degree
 from pceq.study.inputs import Inputs
 from pceq.surrogate.base import Surrogate
 from pceq.surrogate.fitting.ridge import pruned
@@ -18,10 +20,16 @@ _POINTS_PER_TERM = 3
 #: Its points are this much wider than the inputs, so that it holds out to their limits.
 _WIDTH = 1.5
 #: A polynomial that replaces a part has up to this total degree and these terms, which take half a second.
-_MOST_DEGREE = 20
+_MOST_DEGREE = 24
 _MOST_TERMS = 1300
 _LEAST_POINTS = 512
 _WIDER = 2.0
+#: The wider half may miss by this many times as much, as a run in the tail may.
+_WIDER_ALLOWANCE = 20
+#: A degree counts for this much more in a variable with a share of the variance e times smaller, up to the
+#: second.
+_COST_PER_LOG_SHARE = 0.3
+_MOST_COST = 4
 #: This keeps the equations regular. The terms that are dropped may hold this share of the error allowed.
 _RIDGE = 1e-9
 _NEGLIGIBLE = 0.1
@@ -46,10 +54,7 @@ def local_polynomial(surrogate: Surrogate, frame: Inputs, seed: int) -> Surrogat
 def as_polynomial(surrogate: Surrogate, frame: Inputs, seed: int, allowed: Array) -> Surrogate | None:
     """The same surrogate with no parts, if a polynomial follows each to within `allowed`, (expanded,)."""
     count = len(frame)
-    degrees = [p for p in range(2, _MOST_DEGREE + 1) if count_total_degree(count, p) <= _MOST_TERMS]
-    if not degrees:
-        return None
-    basis = steady_basis(frame.marginals, total_degree(count, max(degrees)))
+    basis = steady_basis(frame.marginals, _likeliest_terms(surrogate))
     half = _POINTS_PER_TERM * len(basis.terms) // 2 + _LEAST_POINTS
     normal = scores("sobol", 2 * half, count, stream(seed, "projection"))
     # Half of the points are wider, so that the polynomial also holds where the corners and the limits are.
@@ -65,8 +70,8 @@ def as_polynomial(surrogate: Surrogate, frame: Inputs, seed: int, allowed: Array
     gram = weighted.T @ weighted + _RIDGE * np.eye(len(basis.terms))
     level = np.median(values, axis=0)
     fitted = np.linalg.solve(gram, weighted.T @ ((values - level) * weights))
-    missed = np.sqrt(((matrix[:half] @ fitted + level - values[:half]) ** 2).mean(axis=0))
-    if not (missed <= allowed[replaced]).all():
+    missed = np.sqrt(((matrix @ fitted + level - values) ** 2).reshape(2, half, -1).mean(axis=1))
+    if not (missed <= np.outer([1, _WIDER_ALLOWANCE], allowed[replaced])).all():
         return None
     fitted[0] += level
     coefficients = np.zeros((len(basis.terms), len(replaced)))
@@ -75,6 +80,24 @@ def as_polynomial(surrogate: Surrogate, frame: Inputs, seed: int, allowed: Array
     others = Polynomial(own.basis, own.coefficients * ~replaced)
     polynomial = pruned(Polynomial(basis, coefficients), _NEGLIGIBLE * allowed).plus(others, frame.marginals)
     return Surrogate.of(polynomial, frame, surrogate.quantities)
+
+
+def _likeliest_terms(surrogate: Surrogate) -> Array:
+    """The terms of least total degree, where a degree counts for more in a variable that matters less."""
+    polynomial = surrogate.expansion.polynomial
+    variances = polynomial.partial_variances()[1][surrogate.replaced]
+    shares = (variances / (variances.max(axis=1, keepdims=True) + TINY)).max(axis=0)
+    costs = np.minimum(1 - _COST_PER_LOG_SHARE * np.log(shares + TINY), _MOST_COST)
+    # Each term is a sorted tuple with a variable for each of its degrees, so it is reached in one way only.
+    waiting: list[tuple[float, tuple[int, ...]]] = [(0.0, ())]
+    degrees: list[Array] = []
+    while len(degrees) < _MOST_TERMS and waiting[0][0] <= _MOST_DEGREE:
+        cost, term = heapq.heappop(waiting)
+        degrees.append(np.bincount(np.array(term, dtype=int), minlength=len(costs)))
+        for variable in range(term[-1] if term else 0, len(costs)):
+            heapq.heappush(waiting, (cost + costs[variable], (*term, variable)))
+    terms = encode(np.arange(len(costs)), np.array(degrees))
+    return terms[:, terms.any(axis=0)]
 
 
 def _independent(frame: Inputs, normal: Array) -> Array:

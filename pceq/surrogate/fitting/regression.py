@@ -66,7 +66,7 @@ class Regressor:
         )
         rows = near[first]
         fitted = values[rows]
-        # A corner's residual is large in any fit, and says little of the moments.
+        # A residual grows with the square of the radius in any fit, so its square is weighted by r⁻⁴.
         weights = 1 / np.maximum(radius[rows], 1) ** 4
 
         trend = options.trend(frame) if options.trend else None

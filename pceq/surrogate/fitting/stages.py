@@ -1,6 +1,8 @@
 """What happens when a check fails: each stage of a fit says what comes next.
 
-    GRID ──stalls──▶ REGRESSION ──stalls, and the model is cheap──▶ DIRECT
+    GRID ──▶ REGRESSION ──it stalls, and the model is cheap──▶ DIRECT
+
+The grid is left when a regression is nearly good enough, or when `grid_is_worth_refining` says no.
 
 A cheap model may also go straight from its grid to the direct stage. A fit ends when it passes, or when no
 step is left that its budget allows; its evidence then says what still fails.

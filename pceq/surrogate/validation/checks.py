@@ -135,16 +135,20 @@ class Checks:
         """
         if not self.origins:
             return np.zeros(0)
-        mean = np.array([origin.mean for origin in self.origins])
-        std = np.array([origin.std for origin in self.origins])
+        return self.distances_of(self.origins, inputs)[self.points.origin]
+
+    def distances_of(self, origins: list[Inputs], inputs: Inputs) -> Array:
+        """The same for each of these distributions."""
+        mean = np.array([origin.mean for origin in origins])
+        std = np.array([origin.std for origin in origins])
         varies = inputs.std > 0
         wider = np.log(np.maximum(std, TINY)[:, varies] / inputs.std[varies])
         wide_enough = wider.min(axis=1, initial=0) >= -self.thresholds.pooled_width
-        # A wider distribution also covers a mean that has moved within its own spread.
+        # A mean may move by a share of its own σ, or of the room that a wider distribution has beyond that σ.
         own = np.maximum(inputs.std, self.slack)
         moved = np.abs(mean - inputs.mean) > self.thresholds.pooled_offset * np.maximum(own, std - own)
         distance = np.sqrt((wider**2).sum(axis=1) / max(varies.sum(), 1))
-        return np.where(wide_enough & ~moved.any(axis=1), distance, np.inf)[self.points.origin]
+        return np.where(wide_enough & ~moved.any(axis=1), distance, np.inf)
 
     def close_to(self, inputs: Inputs) -> Array:
         """For each point, whether its distribution is so like these inputs that it counts as their own."""

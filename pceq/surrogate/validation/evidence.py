@@ -82,7 +82,8 @@ class Evidence:
 
     @property
     def failing(self) -> list[Aspect]:
-        return [aspect for aspect in self.ratios if self.ratio(aspect) > 1]
+        """An aspect whose ratio is undefined fails too."""
+        return [aspect for aspect in self.ratios if not self.ratio(aspect) <= 1]
 
     @property
     def passed(self) -> bool:

@@ -80,7 +80,8 @@ def _limit(
     runs = runs[~(gaps > thresholds.limit_layer * _slopes(residuals, runs))]
     tried = np.append(runs, np.flatnonzero(aimed & (points.kind == Kind.JUMP)))
 
-    # A crossing is covered if some run lies well out along its line.
+    # A crossing is covered if some run lies well out along its line. A run may stand anywhere in the limit's
+    # layer, so half of that is allowed for; a limit through the centre is then covered by any run.
     depth = np.einsum("nd,nd->n", crossings.scores[rows], crossings.direction[rows])
     reach = crossings.direction[rows] @ points.scores[tried].T * np.sign(depth)[:, None]
     needed = thresholds.mode_cover * np.abs(depth) - thresholds.limit_layer / 2
@@ -160,6 +161,7 @@ def _jump_error(residuals: Residuals, column: int) -> float:
         quantities.limits.outside(quantities.combine(values[rows], strict=False))[:, column]
         for values in (checks.values, checks.expected)
     )
+    # With no run, either side is as likely as the other.
     wrong = np.mean(true != expected) if len(rows) else 0.5
     growth = _MISPLACEMENT_PER_ODDS * wrong / max(_CHANCE_LEVEL - wrong, _LEAST_MARGIN)
     return checks.thresholds.jump_offset * (_LEAST_MISPLACEMENT + growth)

@@ -98,6 +98,6 @@ class Residuals:
         return self.quantities.with_worst_points(np.sqrt((self.relative[self.typical] ** 2).mean(axis=0)))
 
     def latest(self, kind: Kind, column: int) -> Array:
-        """The rows of the latest runs beside one column's step or jump."""
+        """The rows of the latest runs beside a jump of this column, or beside a step of this quantity."""
         rows = np.flatnonzero(self.close & (self.points.kind == kind) & (self.points.column == column))
         return rows[-self.checks.thresholds.step_checks :]

@@ -15,7 +15,8 @@ class Thresholds:
 
     #: The error allowed in each σ and mean, as a fraction of that σ.
     accuracy: float = 0.005
-    #: The fewest runs that are submitted at a time.
+    #: The runs in a batch that improves a fit. If the user asks for more, every batch is filled to a
+    #: multiple.
     batch: int = 8
 
     # What is claimed

@@ -122,6 +122,7 @@ class Verification:
         unchecked[columns] += top_share * np.isfinite(residuals.scale[columns])
 
         if degrees.max() > 2 and not surrogate.covers(self.request.inputs, self._thresholds.widest_use):
+            # Twice the accuracy is enough to fail, and claims no more of the error than that it is unknown.
             unchecked = np.maximum(unchecked, np.minimum(_EXTRAPOLATION_GROWTH * errors, 2 * self._accuracy))
         return unchecked
 

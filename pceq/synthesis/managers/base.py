@@ -41,6 +41,8 @@ class Check:
     evidence: Evidence | None
     #: Whether the surrogate has changed, so that the design has to be solved for again.
     refitted: bool = False
+    #: The distribution that the evidence is for.
+    inputs: Inputs | None = None
 
 
 class Manager(ABC):
@@ -69,6 +71,9 @@ class Manager(ABC):
     def interpolant(self) -> Surrogate:
         """What a descent on the model steers by."""
         return self.surrogate
+
+    def cover_whole_range(self) -> None:  # noqa: B027
+        """Make `whole_range` good enough to rank designs on, where no search of ours will improve it."""
 
     @property
     def can_probe(self) -> bool:

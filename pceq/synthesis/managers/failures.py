@@ -18,6 +18,8 @@ _TIGHTENING = 0.3
 _CHECKED_SPREAD = 3.0
 #: A retreat that changes no variable by more than this would meet the same failure again.
 _LEAST_RETREAT = 1e-3
+#: A failure within this share of the range may belong to a region that reaches a design's assemblies.
+_NEAR_FAILURE = 0.1
 
 
 class FailureMap:
@@ -28,12 +30,14 @@ class FailureMap:
         self.failed = np.zeros((0, len(space)))
         #: The first run that failed while the range was explored.
         self.first_failure: FailedRun | None = None
+        self._failed_runs = 0
         #: Why the first surrogate covers less than the widest designs, if it does.
         self.narrowed_by: ModelError | None = None
 
     def add(self, designs: Array, ran: Array, failures: Sequence[FailedRun]) -> None:
         if failures and not ran.all():
             self.first_failure = failures[0]
+            self._failed_runs = len(failures)
         self.ran = np.vstack([self.ran, designs[ran]])
         self.failed = np.vstack([self.failed, designs[~ran]])
 
@@ -48,6 +52,12 @@ class FailureMap:
             for known in (self.failed, self.ran)
         )
         return to_failure < to_run
+
+    def has_failed_near(self, design: Array) -> bool:
+        space = self.space
+        return any(
+            space.distance(space.to_unit(design), each) < _NEAR_FAILURE for each in space.to_unit(self.failed)
+        )
 
     def bounds(self, design: Array, box: Box) -> Box:
         """Bounds that stop halfway to each failure, in the nominal in which it is farthest away."""
@@ -108,7 +118,7 @@ class FailureMap:
             )
         if self.first_failure:
             warnings.append(
-                f"the model failed in {len(self.failed)} of the runs that explored the range, so designs "
+                f"the model failed in {self._failed_runs} of the runs that explored the range, so designs "
                 f"near those were not considered; the first was {self.first_failure}"
             )
         return warnings

@@ -11,6 +11,7 @@ import numpy as np
 from pceq.analysis.methods.adaptive import Adaptive
 from pceq.arrays import TINY, Array
 from pceq.chaos.polynomial import Polynomial
+from pceq.chaos.sampling import latin
 from pceq.study.inputs import Inputs
 from pceq.surrogate.base import Surrogate
 from pceq.surrogate.estimate import Estimate
@@ -40,6 +41,8 @@ _FIXED_WEIGHT = 0.1
 _MOST_INTERPOLATED = 600
 #: The batches that are kept for verifying a design. With no more left, nothing is probed.
 _RESERVED_BATCHES = 4
+#: The probes for each moving nominal, and one more, that cover the range for a search of the user's own.
+_COVERING_PROBES = 3
 #: An objective or a constraint with no σ is judged against this share of its change over a natural step.
 _LEAST_SCALE = 0.02
 #: A KPC's own σ is what its figures are about, so its least scale is only this share of that.
@@ -96,6 +99,15 @@ class TrustRegion(Global):
         return Surrogate.of_part(part, job.inputs, job.quantities, values)
 
     # Steering
+
+    def cover_whole_range(self) -> None:
+        # A probe gives the slopes that σ comes from, which single runs far apart do not.
+        space = self.space
+        count = _COVERING_PROBES * (space.nominal.sum() + 1)
+        cube = latin(count, len(space), self._fit.job.rng("cover"))
+        for design in [space.today, *space.with_tolerances(space.from_unit(cube), space.today)]:
+            if self.can_probe:
+                self.probe(design)
 
     @property
     def can_probe(self) -> bool:

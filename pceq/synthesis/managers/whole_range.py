@@ -61,7 +61,11 @@ class Global(Manager):
             # those are improved to the end, while a costly model's next runs go to the design of the new fit.
             solve_again = refitted and fit.stage is not Stage.GRID and not fit.cheap
             if solve_again or not improved:
-                return Check(verification.evidence, refitted)
+                return Check(verification.evidence, refitted, request.inputs)
+
+    def cover_whole_range(self) -> None:
+        self._fit.frame = self._fit.job.inputs
+        settle(self._fit, [Request(self._fit.job.inputs, full=False)])
 
     def verify_together(self, designs: Sequence[Array]) -> list[Check]:
         solved_on = self.surrogate
@@ -73,20 +77,24 @@ class Global(Manager):
     def confirm_model_runs(self, design: Array, check: Check) -> Check:
         # A neighbour's runs are valid for a design's figures, but do not show that the model runs there too.
         fit = self._fit
-        if not (len(self.failures.failed) or fit.checks.far_failures):
+        if not (self.failures.has_failed_near(design) or fit.checks.far_failures):
             return check
         fit.planner.inner_corners(self.space.inputs_at(design))
         planned = fit.checks.waiting
         if fit.run_checks() == planned:
             return check
         assert check.evidence is not None
-        return Check(replace(check.evidence, complete=False))
+        return replace(check, evidence=replace(check.evidence, complete=False))
 
     def carried_to(self, design: Array, check: Check) -> Check:
         inputs = self.space.inputs_at(design)
-        if self._fit.checks.close_to(inputs)[-1:].all():
+        checks = self._fit.checks
+        if (
+            check.inputs is not None
+            and checks.distances_of([check.inputs], inputs)[0] <= self._thresholds.pooled_width
+        ):
             return check
-        return Check(self._fit.verify([Request(inputs)])[0].evidence)
+        return Check(self._fit.verify([Request(inputs)])[0].evidence, inputs=inputs)
 
     def estimate(self, inputs: Inputs, check: Check, *, full: bool) -> Estimate:
         assert check.evidence is not None

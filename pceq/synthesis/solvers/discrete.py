@@ -56,6 +56,7 @@ def solve_discrete(program: Program, space: Space, start: Array, box: Box) -> Ar
         design = _alternate(program, space, pieces, design, box)
 
     # The integer program is exact only if the cost is all that is minimised, and it cannot move a stock size.
+    # So where more than the cost has a gradient, the processes are left to the descent too.
     choices = {}
     if not np.allclose(program.objective(design)[1], space.cost_gradient(design)):
         choices = {variable: own for variable, own in enumerate(pieces) if len(own) > 1}
@@ -91,7 +92,7 @@ def _descend(
     def merit(trial: Array) -> Merit:
         return program.merit(trial).allowing(-FEASIBLE)
 
-    for _ in range(2 * len(choices)):
+    for _ in range(sum(len(own) for own in choices.values())):
         ends = np.column_stack([box.lower, box.upper])
         for variable, own in (dict(enumerate(pieces)) | choices).items():
             ends[variable] = own[_nearest_piece(own, design[variable])]
@@ -209,7 +210,11 @@ def _prices(
 
 
 def _linearised(program: Program, design: Array) -> tuple[Array, Array]:
-    """Each measure's gradient over its level, and the first-order change in it that reaches that level."""
+    """Each measure's gradient over its level, and the first-order change in it that reaches that level.
+
+    A measure at r times its level has r⁻ᵖ linear in the p-th powers of the tolerances. That is 1 after a
+    change of r·(1 − rᵖ) / p to first order.
+    """
     slack, pullback = program.slack(design)
     slack = np.clip(slack, -_MOST_SLACK, _MOST_SLACK)
     ratio = 1 + np.sinh(slack)

@@ -35,6 +35,9 @@ _SAMPLED_TOLERANCE = 1e-3
 _COST_PER_NOISE = 1 / 3
 #: A constraint's relative violation may be this many times the tolerance on the cost.
 _VIOLATION_FACTOR = 5
+#: A design is clearly cheaper than another if it gains this many times the tolerance. Within the violation
+#: that is allowed, it could gain about half of that.
+_CLEARLY = 20
 #: Designs that differ by less than this in every variable are the same.
 _SAME_DESIGN = 1e-7
 
@@ -74,9 +77,19 @@ def solve_sequentially(aim: "Aim", problem: DesignProblem, start: Array, box: Bo
         move = found - design
         near = bool(np.abs(move).max() < _SHORT_STEP)
         tolerance = _tolerance(aim, subproblem)
-        if (near and aim.rough) or _gains_nothing(aim, subproblem, here, found, tolerance):
+        if near and aim.rough:
             return Solution(found, subproblem)
         seen.append((here.allowing(_VIOLATION_FACTOR * tolerance), subproblem))
+        if _gains_nothing(aim, subproblem, here, found, tolerance):
+            best = min(seen, key=lambda each: each[0])
+            if (
+                best[0].objective < here.objective - _CLEARLY * tolerance * aim.size(subproblem)
+                and not best[0].violation
+            ):
+                # The sequence has come to rest in a worse place than one that it passed.
+                break
+            # Only a small correction is taken on trust. Beyond that, the figures here say nothing.
+            return Solution(found if near else design, subproblem)
         if any(np.allclose(found, other.anchor, rtol=0, atol=_SAME_DESIGN) for _, other in seen):
             break
 

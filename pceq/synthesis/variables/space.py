@@ -120,6 +120,13 @@ class Space:
         return len(self.lower)
 
     @property
+    def names(self) -> list[str]:
+        """Each variable's, as `optimize` takes them in `check`."""
+        parameters = self.study.parameters
+        tolerances = [parameters[tol.members[0]].name for tol in self.sized]
+        return [*tolerances, *(f"{parameters[column].name}.nominal" for column in self._moved)]
+
+    @property
     def moves(self) -> bool:
         """Whether any nominal is free."""
         return bool(self._half_range.any())
@@ -193,6 +200,15 @@ class Space:
             nearest = np.clip(designs[..., variable, None], ends[:, 0], ends[:, 1])
             best = np.abs(nearest - designs[..., variable, None]).argmin(axis=-1)
             designs[..., variable] = np.take_along_axis(nearest, best[..., None], axis=-1)[..., 0]
+        return designs
+
+    def rounded(self, designs: Array) -> Array:
+        """The same, with each tolerance that has drawing values at the nearest of those."""
+        designs = self.repaired(designs)
+        for variable, tol in enumerate(self.sized):
+            if tol.drawn is not None:
+                logs = np.log(tol.drawn)
+                designs[..., variable] = logs[np.abs(designs[..., variable, None] - logs).argmin(axis=-1)]
         return designs
 
     def keeping(self, design: Array, box: Box) -> Box:
