@@ -30,7 +30,7 @@ _POSITIVE_TO = 5.0
 
 @dataclass(frozen=True, eq=False)
 class Scores:
-    """u = (sign · log(sign · (x − shift)) − centre) / scale for each of d variables; or with x, where sign is 0.
+    """u = (sign · log(sign · (x − shift)) − centre) / scale for each variable; or with x, where sign is 0.
 
     Where sign · (x − shift) is below `floor`, the logarithm goes on as its tangent.
     """
@@ -47,7 +47,7 @@ class Scores:
 
     @classmethod
     def of(cls, mean: Array, std: Array, marginals: Sequence[Marginal]) -> tuple["Scores", list[Marginal]]:
-        """Those that make skewed variables normal and log the positive ones; and their distributions, roughly."""
+        """Those that make skewed variables normal and log positive ones; and their rough distributions."""
         rows = [_score_of(*variable) for variable in zip(mean, std, marginals, strict=True)]
         return cls(*np.array([row[0] for row in rows]).T), [row[1] for row in rows]
 
@@ -86,7 +86,7 @@ def _score_of(mean: float, std: float, marginal: Marginal) -> tuple[tuple[float,
 
 @dataclass(frozen=True, eq=False)
 class Transformed:
-    """One `output` as a polynomial p in the scores: y = p, or with a `sign`, y = sign · exp(min(p, `ceiling`))."""
+    """One `output` y from a polynomial p in the scores: p, or with a `sign`, sign·exp(min(p, `ceiling`))."""
 
     output: int
     scores: Scores

@@ -70,7 +70,7 @@ class Surrogate:
 
     @classmethod
     def of_part(cls, part: Part, inputs: Inputs, quantities: Quantities, values: Array) -> "Surrogate":
-        """One whose part gives every quantity. Its expansion only has the mean and spread of their `values`."""
+        """One whose part gives every quantity. Its expansion has only the mean and spread of `values`."""
         terms = total_degree(len(inputs), 1)[:2]
         sizes = np.array([np.median(values, axis=0), np.abs(values - np.median(values, axis=0)).mean(axis=0)])
         outline = cls.of(Polynomial(Basis.of(terms, inputs.marginals), sizes), inputs, quantities)

@@ -51,7 +51,7 @@ def _best_on_model(search: "Search", aim: Aim) -> Array:
     archive = search.archive() if search.can_evolve else None
     tried = [space.today] if best is None else [best]
     for _ in range(_MOST_TRIED):
-        whole = search.problem.on(manager.whole_range)
+        whole = search.rough_problem
         starts = (
             archive.on(whole).basins(aim.constraints, _POLISHED) if archive else list(manager.failures.ran)
         )
@@ -68,7 +68,7 @@ def _best_on_model(search: "Search", aim: Aim) -> Array:
             1:
         ]
         start = starts[merits.index(min(merits))]
-        if best is not None and not is_better(search, aim, start, best, whole):
+        if best is not None and not is_better(search, aim, start, best):
             break
         found = descend(search, aim, start, to_beat=best)
         tried.append(start)
@@ -84,7 +84,7 @@ def _is_apart(search: "Search", design: Array, others: list[Array]) -> bool:
 
 
 def has_tolerance_basins(search: "Search") -> bool:
-    """Whether the tolerances can have several optima, as they do where either of two stops may hold a limit."""
+    """Whether the tolerances can have several optima, as where either of two stops may hold a limit."""
     surrogate = search.manager.surrogate
     if not search.can_evolve or search.space.tolerances < 2:
         return False
@@ -107,7 +107,7 @@ def tolerance_basins(search: "Search", aim: Aim, archive: Archive) -> list[Array
 
 
 def better_basin(search: "Search", aim: Aim, solution: Solution, box: Box) -> Array | None:
-    """A clearly better design among the basins of the tolerances that NSGA-II finds; None if there is none."""
+    """A clearly better design among the basins of the tolerances that NSGA-II finds, if there is one."""
     if not has_tolerance_basins(search):
         return None
     design = solution.design

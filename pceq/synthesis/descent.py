@@ -11,7 +11,6 @@ import numpy as np
 
 from pceq.arrays import Array
 from pceq.synthesis.aims import Aim
-from pceq.synthesis.problem.problem import DesignProblem
 from pceq.synthesis.solvers.program import Merit
 from pceq.synthesis.solvers.textbook import rough_merits, solve_roughly
 
@@ -51,7 +50,7 @@ def descend(
     radius = _FIRST_RADIUS
     last_move = np.zeros(len(space))
     for _ in range(_MOST_PROBES):
-        problem = search.problem.on(manager.interpolant)
+        problem = search.rough_problem
         solution = solve_roughly(aim, problem, centre, space.around_in_range(centre, radius))
         trial = solution.design
         move = (space.to_unit(trial) - space.to_unit(centre)) * space.nominal
@@ -78,11 +77,9 @@ def descend(
     return centre
 
 
-def is_better(
-    search: "Search", aim: Aim, design: Array, other: Array, on: DesignProblem | None = None
-) -> bool:
-    """Whether a design clearly beats another by rough figures, which are by default the interpolant's."""
-    problem = on or search.problem.on(search.manager.interpolant)
+def is_better(search: "Search", aim: Aim, design: Array, other: Array) -> bool:
+    """Whether a design clearly beats another, on the interpolant."""
+    problem = search.rough_problem
     old, new = (merit.allowing(ALL_BUT_KEPT) for merit in rough_merits(aim, problem, [other, design]))
     if new.violation or old.violation:
         return new.violation < old.violation - ALL_BUT_KEPT * bool(new.violation)
@@ -99,5 +96,5 @@ def _is_settled(here: Merit, there: Merit, least_gain: float) -> bool:
 
 def _is_worse(search: "Search", aim: Aim, trial: Array, centre: Array) -> bool:
     """Whether a probe has shown a trial to be worse in both its violation and its objective."""
-    here, there = rough_merits(aim, search.problem.on(search.manager.interpolant), [centre, trial])
+    here, there = rough_merits(aim, search.rough_problem, [centre, trial])
     return there.violation >= here.violation and there.objective > here.objective

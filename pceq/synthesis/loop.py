@@ -86,12 +86,17 @@ class Search:
         return self._problem.on(self.manager.surrogate)
 
     @property
+    def rough_problem(self) -> DesignProblem:
+        """The same on the surrogate of the whole range."""
+        return self._problem.on(self.manager.interpolant)
+
+    @property
     def can_evolve(self) -> bool:
         return len(self.space) <= _MOST_EVOLVED or self._evolution.algorithm is not None
 
     def scoring(self, *, trading: bool = False, near_goal: bool = True, local: bool = False) -> Scoring:
         """How a population is ranked, on the surrogate of the whole range or else on the `local` one."""
-        problem = self.problem if local else self.problem.on(self.manager.whole_range)
+        problem = self.problem if local else self.rough_problem
         return Scoring(problem, self.measures[0], trading, self.manager.failures.likely_to_fail, near_goal)
 
     def archive(self, *, trading: bool = False, near_goal: bool = True, within: Box | None = None) -> Archive:
@@ -137,7 +142,7 @@ class Search:
         return self.given(self.space.parameters(solution.design), full=False), solution
 
     def _solve(self, aim: Aim, start: Array, box: Box, full: bool) -> Solution:
-        """Solve where the surrogate holds; and while a wider region promises more, move the surrogate there."""
+        """Solve where the surrogate holds; and while a wider region promises more, move it there."""
         manager = self.manager
         solution = aim.solve(self.problem, start, manager.bounds(start, box))
         widening = _FIRST_WIDENING
@@ -216,10 +221,12 @@ class Search:
         start = starts[0] if starts else self.space.today
         try:
             if self.manager.is_local:
-                steering = self.problem.on(self.manager.interpolant)
                 region = self.manager.failures.bounds(start, self.space.around_in_range(start, _FRONT_RADIUS))
                 found = descend(
-                    self, aim, solve_roughly(aim, steering, start, region).design, settled=_POOLED_SETTLED
+                    self,
+                    aim,
+                    solve_roughly(aim, self.rough_problem, start, region).design,
+                    settled=_POOLED_SETTLED,
                 )
                 start = start if found is None else found
             return [self.best(aim, start, full=False)[0]]

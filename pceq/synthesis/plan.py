@@ -51,7 +51,7 @@ def _levels(search: Search, starts: Sequence[Array], count: int) -> Array:
     for aim, start in zip((Cheapest(weighted=False), Best(measure)), starts, strict=True):
         if search.manager.is_local:
             bounds = search.manager.failures.bounds(start, search.space.box)
-            solution = solve_roughly(aim, search.problem.on(search.manager.whole_range), start, bounds)
+            solution = solve_roughly(aim, search.rough_problem, start, bounds)
         else:
             solution = aim.solve(search.problem, start, search.space.box)
         value = solution.subproblem.values(measure, solution.design)[0].min()
@@ -70,7 +70,7 @@ def _trade_off(search: Search, start: Array) -> Aim:
     """The cheapest design that is as good as this one in its quality and in every objective."""
     problem = search.problem
     measure = search.measures[0]
-    figures = problem.on(search.manager.whole_range).rough_figures(start[None])
+    figures = search.rough_problem.rough_figures(start[None])
     bounds = np.tile([-np.inf, np.inf], (figures.mean.shape[1], 1))
     bounds[problem.objectives, (problem.signs > 0).astype(int)] = figures.mean[0, problem.objectives]
     level = min(float(problem.rough_values(measure, figures).min()), useful_span(measure)[1])

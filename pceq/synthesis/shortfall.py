@@ -58,13 +58,13 @@ def _fault(design: Design, measure: Measure) -> str:
     if _is_surely_best(design):
         return f"the best {measure.label} in reach is {best:.6g}, not {goal:.6g}"
     return (
-        f"no design was found that meets it, though there may be one; the best {measure.label} that was found is "
-        f"{best:.6g}, not {goal:.6g}"
+        f"no design was found that meets it, though there may be one; "
+        f"the best {measure.label} that was found is {best:.6g}, not {goal:.6g}"
     )
 
 
 def _is_surely_best(design: Design) -> bool:
-    """Whether the search cannot have missed a better design: tightening is all there is, or the model is a plane."""
+    """Whether no better design can have been missed: there is only tightening, or the model is a plane."""
     statistics = design.estimate.statistics
     is_plane = (
         design.linear_model and isinstance(statistics, SurrogateStatistics) and statistics.surrogate.is_linear

@@ -100,11 +100,12 @@ class Adaptive(Method):
         from pceq.surrogate.fitting.budget import least_runs
         from pceq.surrogate.fitting.fit import Fit
         from pceq.surrogate.fitting.stages import settle
+        from pceq.surrogate.fitting.start import start
 
         budget = self.budget(job.study)
         self.check_budget(budget, least_runs(job.inputs), len(job.inputs), job.study.runs_per_assembly)
         fit = Fit(job, self.thresholds, budget, cheap=self.samples_freely(job.study))
-        fit.start()
+        start(fit)
         request = Request(job.inputs)
         [evidence] = settle(fit, [request])
         left = min(fit.left, _MOST_COORDINATES // len(job.inputs))

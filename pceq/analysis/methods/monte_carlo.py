@@ -122,7 +122,7 @@ def _controlled(y: Array, control: SurrogateStatistics, normal: Array, size: int
     scale = np.where(std > 0, std, np.inf)
 
     def by_set(values: Array) -> Array:
-        """(2, sets, columns): the first two moments about the centre, whose errors are those in the mean and σ."""
+        """(2, sets, columns): two moments about the centre, whose errors are those in the mean and σ."""
         z = ((values - centre) / scale).reshape(-1, size, y.shape[1])
         return np.array([np.nanmean(z, axis=1), np.nanmean(z**2, axis=1) / 2])
 

@@ -195,6 +195,8 @@ class Job:
         """Which quantities have varied by no more than round-off, in `values` or in the log."""
         values = self.logged_values() if values is None else values
         values = values[np.isfinite(values).all(axis=1)]
+        if not len(values):
+            return np.zeros(values.shape[1], dtype=bool)
         spread = np.ptp(values, axis=0)
         flat = spread <= _FLAT_ULPS * _EPSILON * np.abs(values).max(axis=0)
         cancelled = _CANCELLED_ULPS * _EPSILON * np.abs(self.inputs.mean).max(initial=1)

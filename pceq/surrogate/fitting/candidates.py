@@ -1,4 +1,4 @@
-"""Other polynomials for a quantity that the usual regression fits poorly. Held-out error chooses among them."""
+"""Other polynomials for a quantity that the usual regression fits poorly, chosen by held-out error."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

@@ -18,13 +18,12 @@ from pceq.surrogate.estimate import Estimate, Precision
 from pceq.surrogate.evaluation.job import Job
 from pceq.surrogate.fitting.budget import Convergence, worth_mending
 from pceq.surrogate.fitting.direct import Direct
-from pceq.surrogate.fitting.grid import RunGrid, first_nodes
+from pceq.surrogate.fitting.grid import RunGrid
 from pceq.surrogate.fitting.projection import as_polynomial
 from pceq.surrogate.fitting.regression import Options, Regressor
-from pceq.surrogate.fitting.stored import typical_rows
 from pceq.surrogate.fitting.warnings import explain
 from pceq.surrogate.statistics import SurrogateStatistics
-from pceq.surrogate.validation.checks import Checks, Kind
+from pceq.surrogate.validation.checks import Checks
 from pceq.surrogate.validation.enrichment import Planner
 from pceq.surrogate.validation.evidence import Aspect, Evidence, Request
 from pceq.surrogate.validation.noise import probe_noise
@@ -39,10 +38,6 @@ _EFFORT = 1 / 16
 _GRID_NOISE_GAIN = 3
 #: Noise below this share of the accuracy changes no verdict.
 _NEGLIGIBLE_NOISE = 0.2
-#: Random runs say less than nodes do, so it takes this many stored ones for each node to leave out the grid.
-_STORED_PER_NODE = 2
-#: One in this many of them may be kept back as a check.
-_STORED_PER_CHECK = 5
 #: A polynomial in place of a part may differ from it by this share of the accuracy, or by its own residual.
 _PROJECTION_SHARE = 0.5
 
@@ -59,7 +54,7 @@ class Stage(Enum):
 class Fit:
     """A surrogate of the job's model, within a `budget` of runs.
 
-    Begin it with `start`, with `adopt`, or with `explore` and `regress`. With `cheap`, the model may be
+    Begin it with `start.start`, with `adopt`, or with `explore` and `regress`. With `cheap`, the model may be
     sampled freely. A fit `for_search` has to serve many distributions. `slack` is as for `Checks`.
     """
 
@@ -141,60 +136,10 @@ class Fit:
 
     # Changing the surrogate
 
-    def start(self) -> None:
-        """Begin with a regression, if enough stored runs are near; and else with the grid."""
-        inputs = self.job.inputs
-        if len(inputs) > self.thresholds.regression_variables:
-            # No regression could use other runs here, and the nodes fill their batches by themselves.
-            self._start_grid(np.zeros((0, len(inputs))))
-            self.restart()
-            return
-        stored = self.stored_points()
-        near = (
-            np.sqrt((((stored - inputs.mean) / inputs.std) ** 2).mean(axis=1))
-            <= self.thresholds.fitted_radius
-        )
-        stored = stored[near]
-        nodes = inputs.mean + inputs.std * first_nodes(inputs)
-        has_grid = {row.tobytes() for row in stored}.issuperset(row.tobytes() for row in nodes)
-        if has_grid or len(stored) < _STORED_PER_NODE * len(nodes):
-            self._start_grid(nodes)
-            self.add_stored(stored)
-        else:
-            self._start_from(stored)
-        self.restart()
-
-    def _start_grid(self, nodes: Array) -> None:
-        if self.fills_batches and len(nodes) % self.thresholds.batch:
-            # The first checks are sure to be wanted, so they share the last batch of the nodes.
-            self.planner.first_checks(Request(self.job.inputs), borrow=False)
-            room = -len(nodes) % self.thresholds.batch
-            points = np.concatenate([nodes, self.checks.points.x[:room]])[: self.budget]
-            self.job.evaluate(self.job.inputs.embed(points))
+    def start_grid(self) -> None:
         self.grid = RunGrid(self.job)
         self.adopt(self.grid.surrogate(self.checks))
-
-    def _start_from(self, stored: Array) -> None:
-        """Some of the stored runs are kept back as typical checks, if they were drawn as assemblies are."""
-        rows, scores = typical_rows(self.job.inputs, stored)
-        rows = self.job.rng("stored checks").permutation(rows)
-        rows = rows[: min(len(stored) // _STORED_PER_CHECK, self.thresholds.averaged_checks)]
-        self.add_stored(np.delete(stored, rows, axis=0))
-        self.regress()
-        if len(rows):
-            self.budget += len(rows)
-            self.checks.plan(self.job.inputs, scores[rows], Kind.TYPICAL, x=stored[rows])
-
-    def stored_points(self) -> Array:
-        return self.job.stored_points(repr((self.thresholds, self.budget, self.for_search)))
-
-    def add_stored(self, x: Array) -> None:
-        """Let stored runs join every regression. They cost nothing, so the budget grows by as many."""
-        if len(x):
-            before = self.job.spent
-            self.job.log_stored(x)
-            self.budget += self.job.spent - before
-            self.has_spare_runs = self.has_spare_runs or self.job.spent > before
+        self.restart()
 
     @property
     def fills_batches(self) -> bool:
@@ -260,7 +205,7 @@ class Fit:
         return count
 
     def _fill_batch(self) -> None:
-        """Typical points fill the batch. They narrow the bound on the error, and shape the next regression."""
+        """Typical points fill the batch. They narrow the bound on the error, and shape the next fit."""
         inputs = self.job.inputs
         waiting = self.checks.points[len(self.checks) :]
         room = -self.job.count_new(inputs.embed(waiting.x)) % self.thresholds.batch
@@ -318,7 +263,7 @@ class Fit:
         )
 
     def simplify(self, request: Request, evidence: Evidence) -> Evidence:
-        """Replace its parts by a polynomial, if one follows them and passes the same checks. It makes no run."""
+        """Replace its parts, with no run, by a polynomial that follows them and passes the same checks."""
         scale = evidence.scale[self.job.quantities.columns]
         share = np.maximum(
             _PROJECTION_SHARE * self.thresholds.accuracy, evidence.rms[self.job.quantities.columns]

@@ -125,6 +125,9 @@ class Interpolant:
 
         transforms = _transforms(values, limits)
         errors = np.array([[_log_error(each, t, values) for t in transforms] for each in self._variables])
+        spread = np.median(np.abs(values - np.median(values, axis=0)), axis=0)
+        #: The worst quantity's usual left-out error, as a share of its spread.
+        self.error = float((np.exp(errors.min(axis=(0, 1))) / np.where(spread > 0, spread, np.inf)).max())
         errors[0, 0] -= np.log(_LEAST_GAIN)
         best = errors.reshape(-1, values.shape[1]).argmin(axis=0)
         self._choice, picked = np.divmod(best, len(transforms))

@@ -63,17 +63,12 @@ class Manager(ABC):
     # Steering a design over a wide range
 
     @property
-    def whole_range(self) -> Surrogate:
-        """What the global search ranks designs on."""
-        return self.surrogate
-
-    @property
     def interpolant(self) -> Surrogate:
-        """What a descent on the model steers by."""
+        """What holds over the whole range, at least roughly. The global search and a descent steer by it."""
         return self.surrogate
 
     def cover_whole_range(self) -> None:  # noqa: B027
-        """Make `whole_range` good enough to rank designs on, where no search of ours will improve it."""
+        """Make `interpolant` good enough to rank designs on, where no search of ours will improve it."""
 
     @property
     def can_probe(self) -> bool:
@@ -81,7 +76,7 @@ class Manager(ABC):
         return False
 
     def probe(self, design: Array) -> bool:
-        """Run the model at a design and beside it, for the interpolant, and return whether all of that ran."""
+        """Run the model at a design and beside it, for the interpolant, and return whether it all ran."""
         return True
 
     # Where a solve may go

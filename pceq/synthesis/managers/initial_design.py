@@ -7,12 +7,14 @@ import numpy as np
 
 from pceq.analysis.methods.adaptive import Adaptive
 from pceq.analysis.methods.base import Method
+from pceq.arrays import Array
 from pceq.chaos.sampling import latin, scores
 from pceq.errors import InputError, ModelError
 from pceq.study.inputs import Inputs
 from pceq.surrogate.evaluation.job import Job, failure_error
 from pceq.surrogate.fitting.budget import least_runs
 from pceq.surrogate.fitting.fit import Fit
+from pceq.surrogate.fitting.start import add_stored, start, stored_points
 from pceq.surrogate.statistics import SurrogateStatistics
 from pceq.synthesis.managers.failures import FailureMap
 from pceq.synthesis.variables.space import Space
@@ -71,7 +73,7 @@ def expanded_fit(job: Job, failures: FailureMap, method: Method, settings: Adapt
     def build(cover: Inputs) -> Fit:
         fit = _new_fit(job, failures.space, cover, settings)
         if isinstance(method, Adaptive):
-            fit.start()
+            start(fit)
             return fit
         statistics = method.estimate(fit.job).statistics
         if not isinstance(statistics, SurrogateStatistics):
@@ -88,26 +90,37 @@ def explored_fit(job: Job, failures: FailureMap, settings: Adaptive) -> Fit:
     """A fit with no surrogate yet, whose runs fill the range of the nominals at fairly wide tolerances."""
     space = failures.space
     rng = job.rng("survey")
-    middle = space.with_tolerances(np.zeros(len(space)), (space.lower + 3 * space.upper) / 4)
-    fit = _new_fit(job, space, space.covering(space.inputs_at(middle), 1.0), settings)
+    fit = _new_fit(job, space, space.covering(space.inputs_at(_explored_tolerances(space)), 1.0), settings)
+    add_stored(fit, stored_points(fit))
     count = _FIRST_RUNS + _RUNS_PER_NOMINAL * space.nominal.sum() + len(space.inputs)
-    fit.add_stored(fit.stored_points())
     for radius in (1.0, _ABOUT_TODAY):
-        region = space.around_in_range(space.today, radius)
-        low, high = (
-            space.to_unit(space.with_tolerances(end, middle)) for end in (region.lower, region.upper)
-        )
-        # At least half of the runs that are left are kept for the rest of the search.
-        size = min(max(count, settings.batch), max(fit.left // 2, 1))
-        designs = space.from_unit(low + (high - low) * latin(size, len(space), rng))
-        mean, std = space.moments(designs)
-        values = fit.explore(
-            mean + std * space.inputs.standardise(scores("latin", size, len(space.inputs), rng))
-        )
-        failures.add(designs, ~np.isnan(values[:, 0]), fit.job.failures)
+        explore(fit, failures, radius, max(count, settings.batch), rng)
         if len(failures.ran) >= _LEAST_RAN:
             return fit
     raise failure_error(fit.job.failures, fit.job.spent)
+
+
+def explore(fit: Fit, failures: FailureMap, radius: float, count: int, rng: np.random.Generator) -> None:
+    """Run one assembly of each design of a Latin hypercube, within a share of the range about today's."""
+    space = failures.space
+    region = space.around_in_range(space.today, radius)
+    tolerances = _explored_tolerances(space)
+    low, high = (
+        space.to_unit(space.with_tolerances(end, tolerances)) for end in (region.lower, region.upper)
+    )
+    # At least half of the runs that are left are kept for the rest of the search.
+    count = min(count, max(fit.left // 2, 1))
+    designs = space.from_unit(low + (high - low) * latin(count, len(space), rng))
+    mean, std = space.moments(designs)
+    values = fit.explore(
+        mean + std * space.inputs.standardise(scores("latin", count, len(space.inputs), rng))
+    )
+    failures.add(designs, ~np.isnan(values[:, 0]), fit.job.failures)
+
+
+def _explored_tolerances(space: Space) -> Array:
+    """Three quarters of the way to the widest, in the middle of the nominals."""
+    return space.with_tolerances(np.zeros(len(space)), (space.lower + 3 * space.upper) / 4)
 
 
 def _new_fit(job: Job, space: Space, cover: Inputs, settings: Adaptive) -> Fit:

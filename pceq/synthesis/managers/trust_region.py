@@ -4,8 +4,6 @@ No polynomial fits a model over a wide range of nominals to a fraction of σ. So
 steers the design, and a polynomial of its own neighbourhood then gives its figures.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from pceq.analysis.methods.adaptive import Adaptive
@@ -15,7 +13,6 @@ from pceq.chaos.sampling import latin
 from pceq.study.inputs import Inputs
 from pceq.surrogate.base import Surrogate
 from pceq.surrogate.estimate import Estimate
-from pceq.surrogate.fitting.direct import Direct
 from pceq.surrogate.fitting.fit import Fit, Stage
 from pceq.surrogate.fitting.interpolation import Interpolant
 from pceq.surrogate.fitting.projection import local_polynomial
@@ -23,6 +20,7 @@ from pceq.surrogate.fitting.regression import Options
 from pceq.surrogate.statistics import SurrogateStatistics
 from pceq.synthesis.managers.base import Check, Needs
 from pceq.synthesis.managers.failures import FailureMap
+from pceq.synthesis.managers.initial_design import explore
 from pceq.synthesis.managers.whole_range import Global
 from pceq.synthesis.variables.space import Box
 
@@ -43,10 +41,14 @@ _MOST_INTERPOLATED = 600
 _RESERVED_BATCHES = 4
 #: The probes for each moving nominal, and one more, that cover the range for a search of the user's own.
 _COVERING_PROBES = 3
+#: The runs over the range are doubled while the interpolant misses by this share of the spread, up to so many
+#: times their first number. A costly model's are doubled only where it is plainly rough.
+_COSTLY_EXPLORATION = (0.25, 2)
+_CHEAP_EXPLORATION = (0.02, 16)
 #: An objective or a constraint with no σ is judged against this share of its change over a natural step.
 _LEAST_SCALE = 0.02
-#: A KPC's own σ is what its figures are about, so its least scale is only this share of that.
-_KPC_SHARE = 0.01
+#: A KPC's own σ is what its figures are about. Its least scale is below the σ of the finest real tolerance.
+_LEAST_KPC_SCALE = 1e-5
 
 
 class TrustRegion(Global):
@@ -57,6 +59,7 @@ class TrustRegion(Global):
         fit.options = Options(farthest=_FARTHEST_RUN, trend=self._trend)
         self._probes = 0
         self._interpolated: tuple[int, Surrogate] | None = None
+        self._explore_while_rough()
         #: The design that the polynomial is about, and each input's resolution there.
         self._centre = self.space.today
         self._resolution = self._input_resolution(self._centre)
@@ -73,14 +76,20 @@ class TrustRegion(Global):
             self._interpolated = len(x), self._interpolate(x[rows], values[rows])
         return self._interpolated[1]
 
-    @property
-    def whole_range(self) -> Surrogate:
-        if not self._fit.cheap:
-            return self.interpolant
-        # A cheap model shows its own basins better than any surrogate of it.
-        job = self._fit.job
-        model = Direct(job, job.inputs, np.arange(len(job.quantities.expanded)))
-        return Surrogate(self.interpolant.expansion, job.quantities, (model,))
+    def _explore_while_rough(self) -> None:
+        """A model that its first runs do not explain may have other basins, so its range gets more runs."""
+        fit = self._fit
+        allowed, most = _CHEAP_EXPLORATION if fit.cheap else _COSTLY_EXPLORATION
+        first = len(self.failures.ran) + len(self.failures.failed)
+        rng = fit.job.rng("more of the range")
+        count = first
+        while 0 < count <= (most - 1) * first and self.can_probe:
+            [interpolant] = self.interpolant.parts
+            assert isinstance(interpolant, Interpolant)
+            if interpolant.error <= allowed:
+                break
+            explore(fit, self.failures, 1.0, count, rng)
+            count *= 2
 
     def _trend(self, frame: Inputs) -> Polynomial:
         return local_polynomial(self.interpolant, frame, self._fit.job.seed).expansion.polynomial
@@ -127,7 +136,7 @@ class TrustRegion(Global):
         return bool(ran.all())
 
     def _steps(self, design: Array, inputs: Inputs, side: Array) -> Array:
-        """(d,): a resolution to the given side of each mean, or to the other if that would leave the range."""
+        """(d,): a resolution to the given side of each mean, or to the other if that leaves the range."""
         space = self.space
         resolution = self._input_resolution(design)
         ends, _ = space.moments(
@@ -169,13 +178,7 @@ class TrustRegion(Global):
         self._resolution = self._input_resolution(design)
         moves = space.travel(1.0) > 0
         fit.checks.slack = np.where(moves, self._resolution, fit.checks.slack)
-        change = np.linalg.norm(
-            self._slopes(inputs) * space.travel(space.natural_steps(design)[space.nominal]), axis=1
-        )
-        is_kpc = np.arange(len(change)) < len(space.study.watched)
-        fit.least_scale = (
-            _LEAST_SCALE * change * np.where(is_kpc, _KPC_SHARE * (inputs.std == 0).all() + 1e-6, 1)
-        )
+        fit.least_scale = self._least_scale(design, inputs)
         self._focus([design])
         fit.restart()
         sampled = self.surrogate.replaced if fit.stage is Stage.DIRECT else None
@@ -186,6 +189,14 @@ class TrustRegion(Global):
             fit.adopt(local_polynomial(self.interpolant, fit.frame, fit.job.seed))
         if sampled is not None:
             fit.sample_directly(sampled)
+
+    def _least_scale(self, design: Array, inputs: Inputs) -> Array:
+        """(columns,): what a residual is judged against, where a quantity has next to no σ of its own."""
+        space = self.space
+        slopes = self._slopes(inputs)
+        change = np.linalg.norm(slopes * space.travel(space.natural_steps(design)[space.nominal]), axis=1)
+        is_kpc = np.arange(len(change)) < len(space.study.watched)
+        return change * np.where(is_kpc, _LEAST_KPC_SCALE, _LEAST_SCALE)
 
     def bounds(self, design: Array, box: Box, times: float = 1.0) -> Box:
         space = self.space
@@ -214,6 +225,3 @@ class TrustRegion(Global):
 
     def _frame_reach(self) -> Array | float:
         return self.space.reach_of(self._resolution)[self.space.nominal]
-
-    def verify_together(self, designs: Sequence[Array]) -> list[Check]:
-        raise NotImplementedError("each design needs a surrogate of its own")

@@ -147,7 +147,7 @@ class RoughApproximation:
         return self._differenced(self._figures(design).indices(joint), undefined=-1 / _LEAST_STD_SHARE)
 
     def margins(self, design: Array, index: Array | float) -> tuple[Array, Pullback]:
-        """(limits,): how far each limit is from the mean plus so many σ, in units of the limit's own range."""
+        """(limits,): how far each limit is from the mean plus so many σ, in units of its own range."""
         figures = self._figures(design)
         return self._differenced(
             (figures.margin - index * figures.spread) / self._margin_scale, undefined=-1.0

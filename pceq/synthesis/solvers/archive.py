@@ -162,7 +162,7 @@ class Archive:
         return found
 
     def other_allocations(self, constraints: Sequence[Constraint], design: Array) -> list[Array]:
-        """Promising designs whose tolerances are in proportions most unlike this design's and each other's."""
+        """Promising designs whose tolerances' proportions are most unlike this design's and each other's."""
         count = self._scoring.problem.space.tolerances
         ranked = self._ranked(constraints)
         designs = np.vstack([design, self._designs[ranked[: max(int(_PROMISING_SHARE * len(ranked)), 1)]]])

@@ -81,10 +81,10 @@ def solve_sequentially(aim: "Aim", problem: DesignProblem, start: Array, box: Bo
             return Solution(found, subproblem)
         seen.append((here.allowing(_VIOLATION_FACTOR * tolerance), subproblem))
         if _gains_nothing(aim, subproblem, here, found, tolerance):
-            best = min(seen, key=lambda each: each[0])
+            least = min(merit for merit, _ in seen)
             if (
-                best[0].objective < here.objective - _CLEARLY * tolerance * aim.size(subproblem)
-                and not best[0].violation
+                least.objective < here.objective - _CLEARLY * tolerance * aim.size(subproblem)
+                and not least.violation
             ):
                 # The sequence has come to rest in a worse place than one that it passed.
                 break

@@ -22,7 +22,7 @@ _MARGIN_TOLERANCE = 1e-5
 
 
 def solve_roughly(aim: Aim, problem: DesignProblem, start: Array, box: Box) -> Solution:
-    """The best design in a box by rough figures. If none there keeps the limits, it is the nearest to that."""
+    """The best design in a box by rough figures. If none there keeps the limits, it is the nearest."""
     space = problem.space
     design = space.repaired(np.clip(start, box.lower, box.upper))
     # The aim's own measure sees only the nearest limit, and loses its slope far outside. So a program with a
@@ -54,7 +54,7 @@ def _kept_and_cheap(program: Program, start: Array, box: Box) -> Array:
 
 
 def _at_joint_yield(aim: Aim, subproblem: Subproblem, box: Box) -> Array:
-    """Move every limit in alike until the joint yield is met. Its own corners are too sharp for SQP's steps."""
+    """Move every limit in alike until the joint yield is met. Its corners are too sharp for SQP's steps."""
     [constraint] = aim.constraints
     design = subproblem.anchor
     extra = 0.0

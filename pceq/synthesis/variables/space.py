@@ -181,7 +181,7 @@ class Space:
         return Box(np.minimum(lower, design), np.maximum(upper, design))
 
     def reach_of(self, moves: Array) -> Array:
-        """How far each nominal can go before the mean of any input has made its move, (d,). 0 for a tolerance."""
+        """How far each nominal can go before any input's mean has made its move, (d,); 0 for a tolerance."""
         reach = np.full(len(self.study.parameters), np.inf)
         speeds = self.travel(1.0)
         np.minimum.at(reach, self._input_owner[speeds > 0], moves[speeds > 0] / speeds[speeds > 0])

@@ -3,7 +3,7 @@ import pytest
 
 from pceq.surrogate.fitting.direct import Direct
 from pceq.surrogate.fitting.kriging import Kriging
-from pceq.surrogate.fitting.regression import Regressor
+from pceq.surrogate.fitting.regression import Options, Regressor
 from pceq.surrogate.validation.thresholds import Thresholds
 
 RUNS = np.random.default_rng(0).standard_normal((50, 2))
@@ -12,7 +12,7 @@ KINKED = np.abs(RUNS[:, 0] - RUNS[:, 1])
 
 def fitted(build, values, x=RUNS, *, kriging=True, scale=None):
     job = build.job(build.study())
-    return Regressor(job, Thresholds()).fit(job.inputs, x, values[:, None], scale, kriging)
+    return Regressor(job, Thresholds()).fit(job.inputs, x, values[:, None], scale, Options(kriging))
 
 
 def test_a_polynomial_needs_no_kriging(build):
