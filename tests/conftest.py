@@ -30,6 +30,7 @@ from pceq.surrogate.validation.evidence import Aspect, Evidence, Request
 from pceq.surrogate.validation.residuals import HeldOut
 from pceq.surrogate.validation.thresholds import Thresholds
 from pceq.surrogate.validation.verification import Verification
+from pceq.synthesis.loop import Search
 from pceq.synthesis.managers.failures import FailureMap
 from pceq.synthesis.managers.whole_range import Global
 from pceq.synthesis.problem.problem import DesignProblem
@@ -194,6 +195,23 @@ class Build:
         study = space.study
         surrogate = self.surrogate(study, formula, degree=degree, inputs=space.inputs)
         return DesignProblem(space, surrogate, measures_of(study.watched, study.goal), 0, include_loss)
+
+    def search(self, space, *, method=None, evolution=None):
+        study = space.study
+        measures = measures_of(study.watched, study.goal)
+        return Search(self.job(study), space, measures, method, False, evolution)
+
+    def sizing(self, model, *, start=8, low=1, high=10, tol=0.03, **limits):
+        """The least size x, at a Cpk of 1 on y. With a tolerance of 0.03, that moves x by 0.03."""
+        parameters = [pceq.Parameter("x", start, tol=tol, nominal_range=(low, high))]
+        study = pceq.Study(
+            lambda x: {"y": model(x), "size": x},
+            parameters,
+            [pceq.KPC("y", **limits)],
+            pceq.Goal(min_cpk=1),
+            objectives=[pceq.Objective("size")],
+        )
+        return Space(study)
 
     def global_manager(self, space, *, max_runs=None, spent_before=0, **options):
         """A manager whose first grid is at the stated design; and its fit."""

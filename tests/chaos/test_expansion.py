@@ -69,7 +69,7 @@ def test_a_version_1_file_opens():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "upgrade pceq"),
+        ({"version": 3}, "upgrade pceq"),
         ({"coefficients": [[1]]}, "not a whole"),
         ({"format": "x"}, "not a whole"),
     ],

@@ -259,8 +259,10 @@ def test_the_check_of_an_unconverged_design_repeats_its_warning():
     assert doubts and set(doubts) <= set(pceq.validate(design, samples=200).warnings)
 
 
-def test_the_cheaper_of_two_stops_is_tightened_wherever_the_search_starts():
-    parts = [free("a", tol=0.5), free("b", tol=0.2, cost=costs.ReciprocalPower(a=3, k=1))]
+@pytest.mark.parametrize(("a", "b"), [(0.5, 0.2), (1.0, 0.1), (0.1, 1.0)])
+def test_the_cheaper_of_two_stops_is_tightened_wherever_the_search_starts(a, b):
+    # The second start is the other optimum, at which the dear stop holds the limit alone.
+    parts = [free("a", tol=a), free("b", tol=b, cost=costs.ReciprocalPower(a=3, k=1))]
     study = Study(lambda a, b: a, parts, [KPC("y", expression="min(a, b)", usl=0.1)], Goal(min_yield=0.999))
     # Both must be over the limit for a reject. The dear one is left at its widest.
     needed = 0.3 / stats.norm.isf(0.001 / stats.norm.sf(0.3))
