@@ -24,6 +24,8 @@ from pceq.surrogate.rebased import orthonormal
 _RATE_PRECISION = 0.005
 #: A sample's error in the moments, as a fraction of σ, that leaves room for the surrogate's own.
 _SETTLED_SCATTER = 0.003
+#: Figures with less effort than this only steer, and are not reported.
+_LEAST_SETTLED_EFFORT = 0.25
 #: The operations and the most points for each use of a sample, so that each takes a fraction of a second.
 _FOR_MOMENTS = (2e7, 2**17)
 _FOR_CONTRIBUTORS = (1e8, 2**21)
@@ -167,11 +169,13 @@ class SurrogateStatistics(Statistics):
     @cached_property
     def sample(self) -> Array:
         sample = self._draw(self._size(*_FOR_MOMENTS))
-        if self._effort < 1 or not self.sampled.any():
+        if self._effort < _LEAST_SETTLED_EFFORT or not self.sampled.any():
             return sample
+        share = min(self._effort, 1)
         most = _MOST_DIRECT_SAMPLES if self.runs_model else self.surrogate.affordable(*_FOR_SETTLING)
+        most = int(share * most)
         while len(sample) < most and sample.size < _MOST_VALUES / 2:
-            if _scatter(sample[:, self.sampled]) <= _SETTLED_SCATTER:
+            if _scatter(sample[:, self.sampled]) <= _SETTLED_SCATTER / np.sqrt(share):
                 break
             sample = self._draw(min(4 * len(sample), most))
         return sample

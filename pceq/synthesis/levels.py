@@ -11,10 +11,12 @@ import numpy as np
 
 from pceq.arrays import Array
 from pceq.surrogate.estimate import Estimate
+from pceq.synthesis.aims import Cheapest
 from pceq.synthesis.problem.problem import MOST_VALUE, Constraint, Subproblem
+from pceq.synthesis.variables.space import Box
 
-#: Each design has its own sampling error, so the margin that a sampled figure is aimed at is this share of
-#: its interval, and as much again at each attempt.
+#: Each design has its own interval and sampling error, so the margin that a figure is aimed at is this share
+#: of its interval, and as much again at each attempt.
 _MARGIN = 0.05
 #: An exact figure's margin, as a share of its level, is clear of the solver's tolerance.
 _EXACT_MARGIN = 1e-6
@@ -24,6 +26,10 @@ _EXCESS_ALLOWED = 2e-5
 #: A yield that is 1 for all that is known says nothing of how far it is from the goal. So a level is eased by
 #: no more than this share at a time.
 _MOST_EASED = 0.3
+#: A correction is tried within these shares of the nominals' region, before it is given the whole.
+_CORRECTION_SHARES = (1 / 256, 1 / 64, 1 / 16, 1 / 4)
+#: A level is reached if its slack is less than this.
+_ACTIVE = 1e-5
 
 
 @dataclass(frozen=True)
@@ -36,24 +42,37 @@ class Levels:
     within_tolerance: bool
 
 
+def corrected(levels: Levels, subproblem: Subproblem, design: Array, box: Box) -> Array:
+    """The cheapest design at these levels, with its nominals moved no further than they need to be.
+
+    Along a flat optimum they would otherwise wander to where the subproblem no longer holds.
+    """
+    aim = Cheapest(levels.constraints)
+    space = subproblem.space
+    for share in _CORRECTION_SHARES if space.moves else ():
+        reach = np.where(space.nominal, share * (box.upper - box.lower), np.inf)
+        found = aim.step(subproblem, design, box.around(design, reach))
+        slack = subproblem.slack(levels.constraints, found)[0]
+        if aim.program(subproblem).feasible(found) and (slack < _ACTIVE).any():
+            return found
+    return aim.step(subproblem, design, box)
+
+
 def calibrated(
     wanted: Sequence[Constraint],
     estimate: Estimate,
     subproblem: Subproblem,
     design: Array,
-    sampled: bool,
     attempt: int,
 ) -> Levels:
-    """`estimate` holds the design's reported figures, and `sampled` says that they come from a sample."""
+    """`estimate` holds the design's reported figures."""
     constraints = []
     met = True
     within_tolerance = True
     for constraint in wanted:
         measure = constraint.measure
         low, high = measure.interval(estimate)
-        margin = _EXACT_MARGIN * constraint.norm
-        if sampled or not measure.of_moments:
-            margin = _MARGIN * (1 + attempt) * (high - low) + margin
+        margin = _MARGIN * (1 + attempt) * (high - low) + _EXACT_MARGIN * constraint.norm
         excess = low - constraint.level
         met &= bool(excess.min() >= 0)
         allowed = excess - _MARGINS_ALLOWED * margin - _EXCESS_ALLOWED * constraint.norm

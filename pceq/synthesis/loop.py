@@ -16,7 +16,7 @@ from pceq.synthesis.aims import Aim, Cheapest
 from pceq.synthesis.basins import best_solution, better_basin, first_design
 from pceq.synthesis.descent import descend
 from pceq.synthesis.design import Design
-from pceq.synthesis.levels import calibrated
+from pceq.synthesis.levels import calibrated, corrected
 from pceq.synthesis.managers.base import Check, Needs
 from pceq.synthesis.managers.choice import choose_manager
 from pceq.synthesis.problem.problem import Constraint, DesignProblem
@@ -174,22 +174,20 @@ class Search:
         meeting_goal: list[tuple[float, Design]] = []
         for attempt in range(_MOST_CALIBRATIONS):
             latest = self._verified(design, check, full=True)
-            levels = calibrated(
-                wanted, latest.estimate, subproblem, design, aim.is_sampled(subproblem), attempt
-            )
+            levels = calibrated(wanted, latest.estimate, subproblem, design, attempt)
             if levels.met:
                 meeting_goal.append((subproblem.objective(design)[0], latest))
             if levels.met and levels.within_tolerance:
                 break
             before = design
-            design = Cheapest(levels.constraints).step(
-                subproblem,
-                design,
-                self.manager.bounds(design, box, _FIRST_WIDENING if not levels.met and attempt > 1 else 1),
-            )
+            is_stuck = not levels.met and attempt > 1
+            bounds = self.manager.bounds(design, box, _FIRST_WIDENING if is_stuck else 1)
+            design = corrected(levels, subproblem, design, bounds)
             if np.allclose(before, design, rtol=0, atol=_SAME_DESIGN):
                 break
             check = self.manager.carried_to(design, check)
+            if check.refitted or self.manager.is_local:
+                subproblem = self.problem.near(design)
         return min(meeting_goal, key=lambda each: each[0])[1] if meeting_goal else latest
 
     def front(self, plan: Plan) -> list[Design]:

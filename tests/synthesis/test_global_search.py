@@ -2,10 +2,12 @@ import numpy as np
 import pytest
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.algorithms.moo.sms import SMSEMOA
+from pymoo.algorithms.moo.spea2 import SPEA2
 from pymoo.algorithms.soo.nonconvex.ga import GA
 from pymoo.optimize import minimize
 
 import pceq
+from pceq.report.contents import document
 
 CPK = pceq.Goal(min_cpk=1)
 #: Lagrange's least cost for a Cpk of 1, with tolerances of 1 / √5 and 2 / √5. It is in proportion to the Cpk.
@@ -15,7 +17,7 @@ LEAST = 5**1.5
 def test_a_front_says_what_searched_it(build):
     front = pceq.optimize(build.space(goal=CPK).study, designs=4, population=20, generations=5)
     assert front.to_dict()["global_search"] == {"algorithm": "NSGA-II", "generations": 5, "designs": 100}
-    assert "NSGA-II" in str(front)
+    assert "NSGA-II" in document(front).facts["search"]
 
 
 def test_a_front_of_more_than_80_variables_is_left_to_the_gradient_solves(build):
@@ -25,15 +27,15 @@ def test_a_front_of_more_than_80_variables_is_left_to_the_gradient_solves(build)
     assert front.chosen.cost == pytest.approx(81**1.5, rel=1e-3)
 
 
-@pytest.mark.parametrize("algorithm", [SMSEMOA, GA])
+@pytest.mark.parametrize("algorithm", [SMSEMOA, SPEA2])
 def test_any_pymoo_algorithm_can_take_the_place_of_nsga2(build, algorithm):
     front = pceq.optimize(build.space(goal=CPK).study, designs=4, algorithm=algorithm(pop_size=12))
     assert front.global_search.algorithm == algorithm.__name__
     assert front.chosen.cost == pytest.approx(LEAST, rel=1e-3)
 
 
-@pytest.mark.parametrize("algorithm", ["nsga2", NSGA2])
-def test_an_algorithm_that_is_no_pymoo_object_is_refused(build, algorithm):
+@pytest.mark.parametrize("algorithm", ["nsga2", NSGA2, GA()])
+def test_what_is_no_pymoo_algorithm_for_several_objectives_is_refused(build, algorithm):
     with pytest.raises(pceq.InputError, match="algorithm"):
         pceq.optimize(build.space(goal=CPK).study, algorithm=algorithm)
 

@@ -7,11 +7,11 @@ from pceq.synthesis.levels import calibrated
 from pceq.synthesis.problem.problem import Constraint
 
 
-def levels(*intervals, as_solved=2.0, sampled=True, attempt=0):
+def levels(*intervals, as_solved=2.0, attempt=0):
     """For a goal of 2 on one measure, with a reported interval for each of its values."""
     measure = SimpleNamespace(unit=0.02, of_moments=True, interval=lambda estimate: np.transpose(intervals))
     subproblem = SimpleNamespace(values=lambda measure, design: (np.full(len(intervals), as_solved), None))
-    return calibrated([Constraint(measure, 2.0)], None, subproblem, np.zeros(1), sampled, attempt)
+    return calibrated([Constraint(measure, 2.0)], None, subproblem, np.zeros(1), attempt)
 
 
 @pytest.mark.parametrize(("low", "met"), [(1.999, False), (2.0, True)])
@@ -19,9 +19,9 @@ def test_a_goal_is_met_only_at_the_conservative_bound_of_every_value(low, met):
     assert levels((low, 3.0), (5.0, 6.0)).met is met
 
 
-@pytest.mark.parametrize(("sampled", "attempt", "margin"), [(False, 0, 0), (True, 0, 0.01), (True, 2, 0.03)])
-def test_the_level_rises_by_the_shortfall_and_a_margin_that_grows_with_each_attempt(sampled, attempt, margin):
-    [constraint] = levels((1.9, 2.1), sampled=sampled, attempt=attempt).constraints
+@pytest.mark.parametrize(("attempt", "margin"), [(0, 0.01), (2, 0.03)])
+def test_the_level_rises_by_the_shortfall_and_a_margin_that_grows_with_each_attempt(attempt, margin):
+    [constraint] = levels((1.9, 2.1), attempt=attempt).constraints
     assert constraint.level == pytest.approx([2.1 + margin], abs=1e-5)
 
 

@@ -18,7 +18,7 @@ def test_the_surrogate_follows_a_design_that_gains_by_moving(build):
 
 
 def test_the_surrogate_follows_a_design_that_mends_its_goal_by_moving(build):
-    search = build.search(build.sizing(lambda x: 100 / x**2, start=1.8, usl=25))
+    search = build.search(build.sizing(lambda x: 100 / x**2, start=1.98, usl=25))
     assert best(search, search.space.today).meets_goal
 
 

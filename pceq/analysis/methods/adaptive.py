@@ -99,6 +99,7 @@ class Adaptive(Method):
             return Estimate(statistics, True, method_error=0.0, precision=Precision.of(self.thresholds))
         from pceq.surrogate.fitting.budget import least_runs
         from pceq.surrogate.fitting.fit import Fit
+        from pceq.surrogate.fitting.simplify import simplify
         from pceq.surrogate.fitting.stages import settle
         from pceq.surrogate.fitting.start import start
 
@@ -111,8 +112,7 @@ class Adaptive(Method):
         left = min(fit.left, _MOST_COORDINATES // len(job.inputs))
         if _sample_would_do_better(fit, evidence, left):
             return self._sampled(fit, evidence, left)
-        if fit.surrogate.parts and not fit.surrogate.runs_model and evidence.passed:
-            evidence = fit.simplify(request, evidence)
+        evidence = simplify(fit, request, evidence)
         return fit.estimate(job.inputs, evidence, fit.thresholds.effort)
 
     def _sampled(self, fit: "Fit", evidence: Evidence, runs: int) -> Estimate:

@@ -19,7 +19,6 @@ from pceq.surrogate.evaluation.job import Job
 from pceq.surrogate.fitting.budget import Convergence, worth_mending
 from pceq.surrogate.fitting.direct import Direct
 from pceq.surrogate.fitting.grid import RunGrid
-from pceq.surrogate.fitting.projection import as_polynomial
 from pceq.surrogate.fitting.regression import Options, Regressor
 from pceq.surrogate.fitting.warnings import explain
 from pceq.surrogate.statistics import SurrogateStatistics
@@ -38,8 +37,6 @@ _EFFORT = 1 / 16
 _GRID_NOISE_GAIN = 3
 #: Noise below this share of the accuracy changes no verdict.
 _NEGLIGIBLE_NOISE = 0.2
-#: A polynomial in place of a part may differ from it by this share of the accuracy, or by its own residual.
-_PROJECTION_SHARE = 0.5
 
 
 class Stage(Enum):
@@ -262,28 +259,18 @@ class Fit:
             Record(held_out, evidence),
         )
 
-    def simplify(self, request: Request, evidence: Evidence) -> Evidence:
-        """Replace its parts, with no run, by a polynomial that follows them and passes the same checks."""
-        scale = evidence.scale[self.job.quantities.columns]
-        share = np.maximum(
-            _PROJECTION_SHARE * self.thresholds.accuracy, evidence.rms[self.job.quantities.columns]
-        )
-        allowed = share * np.where(scale > 0, scale, np.inf)
-        polynomial = as_polynomial(self.surrogate, self.frame, self.job.seed, allowed)
-        if polynomial is None:
-            return evidence
+    def replace_if_it_passes(self, surrogate: Surrogate, request: Request) -> Evidence:
+        """The evidence of the same checks on a surrogate made from this one. If it passes, it is kept."""
         before = self.surrogate
         predicted = self._predicted
         seen = self._seen
         x = self.checks.points.x
-        self.adopt(polynomial, predicted + polynomial.expanded(x) - before.expanded(x))
+        self.adopt(surrogate, predicted + surrogate.expanded(x) - before.expanded(x))
         self._seen = seen
-        simpler = self._verification(request).evidence
-        if not simpler.failing:
-            # Its limits lie where those of the parts did, so their runs are still all that is due.
-            return replace(simpler, complete=evidence.complete)
-        self.adopt(before, predicted)
-        self._seen = seen
+        evidence = self._verification(request).evidence
+        if evidence.failing:
+            self.adopt(before, predicted)
+            self._seen = seen
         return evidence
 
     def _held_out(self) -> HeldOut:

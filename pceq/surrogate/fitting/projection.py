@@ -1,6 +1,7 @@
 """A polynomial in place of a surrogate that is none. It takes no run of the model."""
 
 import heapq
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -19,19 +20,19 @@ _MOST_LOCAL_TERMS = 250
 _POINTS_PER_TERM = 3
 #: Its points are this much wider than the inputs, so that it holds out to their limits.
 _WIDTH = 1.5
-#: A polynomial that replaces a part has up to this total degree and these terms, which take half a second.
+#: A polynomial that replaces a part has up to this total degree and so many terms, the fewest that will do.
+#: The last take half a second.
 _MOST_DEGREE = 24
-_MOST_TERMS = 1300
+_TERMS = (60, 170, 460, 1300)
 _LEAST_POINTS = 512
 _WIDER = 2.0
-#: The wider half may miss by this many times as much, as a run in the tail may.
-_WIDER_ALLOWANCE = 20
 #: A degree counts for this much more in a variable with a share of the variance e times smaller, up to the
 #: second.
 _COST_PER_LOG_SHARE = 0.3
 _MOST_COST = 4
-#: This keeps the equations regular. The terms that are dropped may hold this share of the error allowed.
-_RIDGE = 1e-9
+#: This keeps at zero what the points do not fix, where each point has a weight of about 1.
+_RIDGE = 1e-2
+#: The terms that are dropped may hold this share of the error allowed.
 _NEGLIGIBLE = 0.1
 
 
@@ -51,10 +52,17 @@ def local_polynomial(surrogate: Surrogate, frame: Inputs, seed: int) -> Surrogat
     return Surrogate.of(polynomial, frame, surrogate.quantities)
 
 
-def as_polynomial(surrogate: Surrogate, frame: Inputs, seed: int, allowed: Array) -> Surrogate | None:
-    """The same surrogate with no parts, if a polynomial follows each to within `allowed`, (expanded,)."""
+def as_polynomials(surrogate: Surrogate, frame: Inputs, seed: int, allowed: Array) -> Iterator[Surrogate]:
+    """The surrogate with no parts, for each polynomial that follows them within `allowed`, (expanded,)."""
+    for size in _TERMS:
+        found = _projected(surrogate, frame, seed, allowed, size)
+        if found:
+            yield found
+
+
+def _projected(surrogate: Surrogate, frame: Inputs, seed: int, allowed: Array, size: int) -> Surrogate | None:
     count = len(frame)
-    basis = steady_basis(frame.marginals, _likeliest_terms(surrogate))
+    basis = steady_basis(frame.marginals, _likeliest_terms(surrogate, size))
     half = _POINTS_PER_TERM * len(basis.terms) // 2 + _LEAST_POINTS
     normal = scores("sobol", 2 * half, count, stream(seed, "projection"))
     # Half of the points are wider, so that the polynomial also holds where the corners and the limits are.
@@ -70,8 +78,8 @@ def as_polynomial(surrogate: Surrogate, frame: Inputs, seed: int, allowed: Array
     gram = weighted.T @ weighted + _RIDGE * np.eye(len(basis.terms))
     level = np.median(values, axis=0)
     fitted = np.linalg.solve(gram, weighted.T @ ((values - level) * weights))
-    missed = np.sqrt(((matrix @ fitted + level - values) ** 2).reshape(2, half, -1).mean(axis=1))
-    if not (missed <= np.outer([1, _WIDER_ALLOWANCE], allowed[replaced])).all():
+    missed = np.sqrt(((matrix[:half] @ fitted + level - values[:half]) ** 2).mean(axis=0))
+    if not (missed <= allowed[replaced]).all():
         return None
     fitted[0] += level
     coefficients = np.zeros((len(basis.terms), len(replaced)))
@@ -82,7 +90,7 @@ def as_polynomial(surrogate: Surrogate, frame: Inputs, seed: int, allowed: Array
     return Surrogate.of(polynomial, frame, surrogate.quantities)
 
 
-def _likeliest_terms(surrogate: Surrogate) -> Array:
+def _likeliest_terms(surrogate: Surrogate, size: int) -> Array:
     """The terms of least total degree, where a degree counts for more in a variable that matters less."""
     polynomial = surrogate.expansion.polynomial
     variances = polynomial.partial_variances()[1][surrogate.replaced]
@@ -91,7 +99,7 @@ def _likeliest_terms(surrogate: Surrogate) -> Array:
     # Each term is a sorted tuple with a variable for each of its degrees, so it is reached in one way only.
     waiting: list[tuple[float, tuple[int, ...]]] = [(0.0, ())]
     degrees: list[Array] = []
-    while len(degrees) < _MOST_TERMS and waiting[0][0] <= _MOST_DEGREE:
+    while len(degrees) < size and waiting[0][0] <= _MOST_DEGREE:
         cost, term = heapq.heappop(waiting)
         degrees.append(np.bincount(np.array(term, dtype=int), minlength=len(costs)))
         for variable in range(term[-1] if term else 0, len(costs)):

@@ -89,12 +89,12 @@ class Global(Manager):
     def carried_to(self, design: Array, check: Check) -> Check:
         inputs = self.space.inputs_at(design)
         checks = self._fit.checks
-        if (
-            check.inputs is not None
-            and checks.distances_of([check.inputs], inputs)[0] <= self._thresholds.pooled_width
-        ):
+        assert check.inputs is not None
+        if checks.distances_of([check.inputs], inputs)[0] <= self._thresholds.pooled_width:
             return check
-        return Check(self._fit.verify([Request(inputs)])[0].evidence, inputs=inputs)
+        solved_on = self.surrogate
+        [evidence] = settle(self._fit, [Request(inputs)])
+        return Check(evidence, self.surrogate is not solved_on, inputs)
 
     def estimate(self, inputs: Inputs, check: Check, *, full: bool) -> Estimate:
         assert check.evidence is not None

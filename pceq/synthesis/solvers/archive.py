@@ -23,9 +23,9 @@ _GENERATIONS_PER_VARIABLE = 3
 _MOST_GENERATIONS = 40
 #: The figures are rough, so a design that is short of its level by this share may well be the best.
 _ROUGH_ALLOWANCE = 0.05
-#: Other allocations are looked for among this share of the designs, the best for the constraints.
-_PROMISING_SHARE = 0.5
-_OTHER_ALLOCATIONS = 2
+#: Other allocations are looked for among these shares of the designs, the best for the constraints. The first
+#: is all of them, since a normal response is a poor likeness of one with branches, and may rank a basin low.
+_PROMISING_SHARES = (1.0, 0.5)
 #: With no goal, the useful span lies about these: a Cpk or Cpm of 1, and a reliability index of 3.
 _USUAL_CAPABILITY = 1.0
 _USUAL_INDEX = 3.0
@@ -162,15 +162,15 @@ class Archive:
         return found
 
     def other_allocations(self, constraints: Sequence[Constraint], design: Array) -> list[Array]:
-        """Promising designs whose tolerances' proportions are most unlike this design's and each other's."""
+        """Designs whose tolerances' proportions are most unlike this design's and each other's."""
         count = self._scoring.problem.space.tolerances
         ranked = self._ranked(constraints)
-        designs = np.vstack([design, self._designs[ranked[: max(int(_PROMISING_SHARE * len(ranked)), 1)]]])
+        designs = np.vstack([design, self._designs[ranked]])
         proportions = designs[:, :count] - designs[:, :count].mean(axis=1, keepdims=True)
         gaps = np.linalg.norm(proportions - proportions[0], axis=1)
         found = []
-        for _ in range(_OTHER_ALLOCATIONS):
-            farthest = gaps.argmax()
+        for share in _PROMISING_SHARES:
+            farthest = gaps[: 2 + int(share * len(ranked))].argmax()
             found.append(designs[farthest])
             gaps = np.minimum(gaps, np.linalg.norm(proportions - proportions[farthest], axis=1))
         return found

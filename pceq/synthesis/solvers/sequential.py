@@ -89,7 +89,7 @@ def solve_sequentially(aim: "Aim", problem: DesignProblem, start: Array, box: Bo
                 # The sequence has come to rest in a worse place than one that it passed.
                 break
             # Only a small correction is taken on trust. Beyond that, the figures here say nothing.
-            return Solution(found if near else design, subproblem)
+            return Solution(found if near and not _moves_nominals(problem, move) else design, subproblem)
         if any(np.allclose(found, other.anchor, rtol=0, atol=_SAME_DESIGN) for _, other in seen):
             break
 
@@ -103,6 +103,11 @@ def solve_sequentially(aim: "Aim", problem: DesignProblem, start: Array, box: Bo
         last_move = move
     _, best = min(seen, key=lambda each: each[0])
     return Solution(best.anchor, best)
+
+
+def _moves_nominals(problem: DesignProblem, move: Array) -> bool:
+    """On a curved surrogate, even a short step of a nominal may be many σ."""
+    return not problem.surrogate.is_linear and bool(move[problem.space.nominal].any())
 
 
 def _needs_move_limits(problem: DesignProblem) -> bool:

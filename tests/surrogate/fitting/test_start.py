@@ -89,4 +89,5 @@ def test_wide_batches_are_filled_so_that_an_analysis_takes_few_rounds():
 
     study = replace(STUDY, model=pceq.models.Function(model, vectorized=True))
     assert pceq.analyze(study, method=pceq.Adaptive(batch=32, max_runs=500)).converged
-    assert sizes in ([32, 32], [32, 32, 32])
+    # The first batch holds the nodes and every check that is sure to be wanted.
+    assert sizes == [25, 32]

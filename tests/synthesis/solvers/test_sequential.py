@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import pceq
-from pceq.synthesis.aims import Cheapest
-from pceq.synthesis.problem.problem import Constraint
+from pceq.analysis.measures import measures_of
+from pceq.synthesis.aims import Cheapest, goal_aim
 from pceq.synthesis.solvers.program import Merit
 
 
@@ -30,7 +30,8 @@ def solved(aim, problem):
 
 
 def goal_of(problem):
-    return [Constraint(problem.measures[0], problem.measures[0].goal)]
+    study = problem.space.study
+    return goal_aim(study, measures_of(study.watched, study.goal)).constraints
 
 
 def test_a_linear_stack_gets_lagranges_tolerances(build):
