@@ -17,7 +17,10 @@ from pceq.surrogate.fitting.ridge import pruned
 #: A local polynomial is a cubic if that has no more terms than this, and else a quadratic or a sum of
 #: squares.
 _MOST_LOCAL_TERMS = 250
+#: Those shapes, as a degree and the variables in a term; and the points that it is fitted to.
+_LOCAL_SHAPES = ((3, 3), (2, 2))
 _POINTS_PER_TERM = 3
+_SPARE_POINTS = 32
 #: Its points are this much wider than the inputs, so that it holds out to their limits.
 _WIDTH = 1.5
 #: A polynomial that replaces a part has up to this total degree and so many terms, the fewest that will do.
@@ -39,13 +42,12 @@ _NEGLIGIBLE = 0.1
 def local_polynomial(surrogate: Surrogate, frame: Inputs, seed: int) -> Surrogate:
     """A polynomial of low degree that follows a surrogate over these inputs."""
     count = len(frame)
-    shapes = [(3, 3), (2, 2)]
     degree, interactions = next(
-        (s for s in shapes if count_total_degree(count, *s) <= _MOST_LOCAL_TERMS), (2, 1)
+        (s for s in _LOCAL_SHAPES if count_total_degree(count, *s) <= _MOST_LOCAL_TERMS), (2, 1)
     )
     basis = steady_basis(frame.marginals, total_degree(count, degree, interactions))
     normal = _WIDTH * scores(
-        "sobol", _POINTS_PER_TERM * len(basis.terms) + _LEAST_POINTS // 16, count, stream(seed, "projection")
+        "sobol", _POINTS_PER_TERM * len(basis.terms) + _SPARE_POINTS, count, stream(seed, "projection")
     )
     points = _independent(frame, normal)
     polynomial, _ = least_squares(basis, points, surrogate.expanded(frame.mean + frame.std * points))

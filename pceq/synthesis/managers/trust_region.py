@@ -37,6 +37,8 @@ _RUNS_FOR_REGRESSION = 4
 _FIXED_WEIGHT = 0.1
 #: The interpolant takes the latest so many runs, since its time goes as their cube.
 _MOST_INTERPOLATED = 600
+#: It spans every design's mean and so many of the widest σ, which is a tolerance band.
+_SPANNED_SIGMAS = 3
 #: The batches that are kept for verifying a design. With no more left, nothing is probed.
 _RESERVED_BATCHES = 4
 #: The probes for each moving nominal, and one more, that cover the range for a search of the user's own.
@@ -98,8 +100,8 @@ class TrustRegion(Global):
         space = self.space
         job = self._fit.job
         mean, std = space.moments(np.array([space.with_tolerances(space.lower, space.upper), space.upper]))
-        low = np.minimum(mean.min(axis=0) - 3 * std.max(axis=0), x.min(axis=0))
-        high = np.maximum(mean.max(axis=0) + 3 * std.max(axis=0), x.max(axis=0))
+        low = np.minimum(mean.min(axis=0) - _SPANNED_SIGMAS * std.max(axis=0), x.min(axis=0))
+        high = np.maximum(mean.max(axis=0) + _SPANNED_SIGMAS * std.max(axis=0), x.max(axis=0))
         weights = np.where(space.travel(1.0) > 0, 1.0, _FIXED_WEIGHT)
         limits = job.quantities.limits
         ends = np.array([limits.low, limits.high])[:, job.quantities.columns]

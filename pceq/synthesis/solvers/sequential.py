@@ -67,7 +67,7 @@ def solve_sequentially(aim: "Aim", problem: DesignProblem, start: Array, box: Bo
         except ModelError:
             if not seen:
                 raise
-            # The figures are undefined here, so the last move is halved.
+            # The figures are undefined here, so the last move is halved, and the next may be half of that.
             reach = np.abs(last_move / unit).max() / 4
             last_move = last_move / 2
             design = space.repaired(seen[-1][1].anchor + last_move)
