@@ -146,7 +146,14 @@ def conditions():
     return study, {"bore": 0.05}, {}
 
 
-@pytest.mark.parametrize("case", [shapes, correlated, contact, conditions])
+def logarithms():
+    """No polynomial in the parameters fits either output, so both are expanded in logarithms."""
+    parts = [Parameter(name, 5, sigma=2, distribution="lognormal") for name in "ab"]
+    model = Expression({"gain": "20 * log10(a / b)", "root": "sqrt(a) / b^0.3"})
+    return Study(model, parts, [KPC("gain", lsl=-14, usl=14), KPC("root", usl=2.6)]), {"a": 5}, {"b": 5.2}
+
+
+@pytest.mark.parametrize("case", [shapes, correlated, contact, conditions, logarithms])
 def test_typed_values_agree_with_what_if(report, visit, case):
     study, tolerances, nominals = case()
     analysis = pceq.analyze(study)
