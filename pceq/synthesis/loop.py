@@ -133,9 +133,12 @@ class Search:
                     break
                 start = elsewhere
             except ModelError as error:
+                self._given_up.append(error)
+                if found:
+                    # It failed in another basin, and the design that was verified before that stands.
+                    break
                 start, box = self.manager.retreat(error, start, box)
                 self.manager.move_to(start)
-                self._given_up.append(error)
         if found:
             return min(found, key=lambda each: _rank(aim, *each))
         solution = self._solve(aim, start, box, full=False)
@@ -229,7 +232,8 @@ class Search:
                 start = start if found is None else found
             return [self.best(aim, start, full=False)[0]]
         except ModelError as error:
-            self._given_up.append(error)
+            if error not in self._given_up:
+                self._given_up.append(error)
             return []
 
     def given(self, parameters: list[Parameter], *, full: bool) -> Design:

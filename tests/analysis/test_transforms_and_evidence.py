@@ -72,3 +72,12 @@ def test_rss_claims_no_yield_of_parts_that_are_not_normal():
     worst_case = pceq.analyze(study, method=pceq.WorstCase())
     assert worst_case.joint_yield == pytest.approx(0.875, abs=0.002)
     assert not worst_case.meets_goal
+
+
+def test_a_polynomial_in_place_of_kriging_holds_no_variance_beyond_its_points():
+    parts = [stats.norm(0, 2 / 3)] * 3
+    analysis = pceq.propagate(lambda x: np.sin(x[0] + x[1]) * np.cos(x[2]), parts, seed=1)
+    variance = (1 - np.exp(-16 / 9)) * (1 + np.exp(-8 / 9)) / 4
+    assert analysis.converged
+    assert analysis.expansion is not None
+    assert analysis.kpcs["y"].std == pytest.approx(variance**0.5, rel=0.005)

@@ -2,8 +2,11 @@ import numpy as np
 import pytest
 
 import pceq
+from pceq.analysis.measures import measures_of
 from pceq.synthesis import loop
 from pceq.synthesis.aims import goal_aim
+from pceq.synthesis.levels import Levels, corrected
+from pceq.synthesis.variables.space import Space
 
 
 def best(search, start=None):
@@ -50,6 +53,33 @@ def test_the_best_design_stands_though_a_later_basin_proves_worse(build, monkeyp
     monkeypatch.setattr(loop, "better_basin", worse_basin)
     assert best(search).nominals["x"] == pytest.approx(2.03, abs=0.01)
     assert not elsewhere
+
+
+def test_a_verified_design_stands_though_the_model_fails_in_the_next_basin(build, monkeypatch):
+    search = build.search(build.space(model=lambda a, b: a + b, goal=pceq.Goal(min_cpk=1)))
+
+    def fail(*_):
+        raise pceq.ModelError("no run")
+
+    monkeypatch.setattr(loop, "better_basin", fail)
+    design = best(search)
+    assert design.cost == pytest.approx(5**1.5, rel=1e-3)
+    assert "given up" in search.warnings([design])[0]
+
+
+def test_a_correction_moves_the_nominals_no_further_than_it_must(build):
+    # The cost is all but flat in x, whose optimum is at the far end of its range.
+    parts = [build.part("a"), pceq.Parameter("x", 5, tol=0, nominal_range=(1, 9))]
+    objectives = [pceq.Objective("size", expression="x", weight=1e-3)]
+    study = pceq.Study(
+        lambda a, x: a, parts, [pceq.KPC("y", usl=1)], pceq.Goal(min_cpk=2), objectives=objectives
+    )
+    space = Space(study)
+    subproblem = build.problem(space, lambda x: np.array([x[0], x[1]])).near(space.today)
+    wanted = goal_aim(study, measures_of(study.watched, study.goal)).constraints
+    a, x = space.parameters(corrected(Levels(wanted, False, False), subproblem, space.today, space.box))
+    assert a.half_width == pytest.approx(0.5, rel=1e-4)
+    assert x.nominal == pytest.approx(5, abs=8 / 256 + 1e-9)
 
 
 def test_out_of_reach_is_said_only_where_no_design_can_have_been_missed(build):
