@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -61,6 +63,22 @@ def test_a_trial_that_proves_worse_is_not_kept_and_halves_the_region(sizing, mon
     monkeypatch.setattr(descent, "_is_worse", lambda *_: True)
     assert size(search, descend(search, aim, at(search, 10))) == pytest.approx(10, rel=0.005)
     assert 1 - np.log10(probed[1:4]) == pytest.approx([0.4, 0.2, 0.1])
+
+
+def test_steps_that_swing_from_edge_to_edge_are_halved(sizing, monkeypatch):
+    search, aim = sizing()
+    probed = probes_of(search, monkeypatch)
+    solve = descent.solve_roughly
+
+    def swing(aim, problem, centre, region):
+        return replace(
+            solve(aim, problem, centre, region), design=[region.upper, region.lower][len(probed) % 2]
+        )
+
+    monkeypatch.setattr(descent, "solve_roughly", swing)
+    monkeypatch.setattr(descent, "_is_worse", lambda *_: False)
+    descend(search, aim, at(search, 7))
+    assert np.diff(np.log10(probed[:5])) == pytest.approx([-0.4, 0.4, -0.2, 0.1])
 
 
 def test_a_trial_is_worse_only_if_it_is_dearer_and_no_nearer_to_the_goal(sizing):

@@ -69,7 +69,7 @@ def test_a_verified_design_stands_though_the_model_fails_in_the_next_basin(build
 
 def test_a_correction_moves_the_nominals_no_further_than_it_must(build):
     # The cost is all but flat in x, whose optimum is at the far end of its range.
-    parts = [build.part("a"), pceq.Parameter("x", 5, tol=0, nominal_range=(1, 9))]
+    parts = [build.part("a"), pceq.Parameter("x", 5, tol=0.1, nominal_range=(1, 9))]
     objectives = [pceq.Objective("size", expression="x", weight=1e-3)]
     study = pceq.Study(
         lambda a, x: a, parts, [pceq.KPC("y", usl=1)], pceq.Goal(min_cpk=2), objectives=objectives

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pceq.arrays import Array
 from pceq.surrogate.fitting.fit import Fit
 from pceq.surrogate.fitting.projection import as_polynomials
 from pceq.surrogate.fitting.stages import settle
@@ -22,13 +23,16 @@ _RESERVE = 5
 
 def simplify(fit: Fit, request: Request, evidence: Evidence) -> Evidence:
     """Replace a fit's parts by a polynomial that follows them and passes the same checks, if one does."""
+    # More runs lower the residual, but a polynomial need follow the parts no more closely for that.
+    allowed = np.maximum(_PROJECTION_SHARE * fit.thresholds.accuracy, evidence.rms)
+    is_near = False
     for retries_left in reversed(range(_MOST_RETRIES + 1)):
         if not (evidence.passed and fit.surrogate.parts) or fit.surrogate.runs_model:
             break
-        tried = _try_polynomials(fit, request, evidence)
+        tried = _try_polynomials(fit, request, evidence, allowed)
         if tried and not tried[-1].failing:
             return tried[-1]
-        is_near = any(each.worst_ratios.max() < _NEAR_MISS for each in tried)
+        is_near = is_near or any(each.worst_ratios.max() < _NEAR_MISS for each in tried)
         count = max(int(_RETRY_GROWTH * fit.job.spent), fit.thresholds.batch)
         if not (is_near and retries_left and fit.left > _RESERVE * count):
             break
@@ -39,15 +43,14 @@ def simplify(fit: Fit, request: Request, evidence: Evidence) -> Evidence:
     return evidence
 
 
-def _try_polynomials(fit: Fit, request: Request, evidence: Evidence) -> list[Evidence]:
+def _try_polynomials(fit: Fit, request: Request, evidence: Evidence, allowed: Array) -> list[Evidence]:
     """The evidence on each polynomial that follows the parts, up to the first that passes and is kept."""
     tried = []
     columns = fit.job.quantities.columns
     scale = np.where(evidence.scale > 0, evidence.scale, np.inf)
     least = _PROJECTION_SHARE * fit.thresholds.accuracy
-    allowed = np.maximum(least, evidence.rms) * scale
     of_parts = SurrogateStatistics(fit.surrogate, request.inputs, fit.job.seed)
-    for polynomial in as_polynomials(fit.surrogate, fit.frame, fit.job.seed, allowed[columns]):
+    for polynomial in as_polynomials(fit.surrogate, fit.frame, fit.job.seed, (allowed * scale)[columns]):
         # Terms of high degree can hold variance beyond every point, where no check would see it.
         own = SurrogateStatistics(polynomial, request.inputs, fit.job.seed)
         moved = np.maximum(np.abs(own.mean - of_parts.mean), np.abs(own.std - of_parts.std)) / scale
