@@ -54,6 +54,8 @@ def _try_polynomials(fit: Fit, request: Request, evidence: Evidence, allowed: Ar
         # Terms of high degree can hold variance beyond every point, where no check would see it.
         own = SurrogateStatistics(polynomial, request.inputs, fit.job.seed)
         moved = np.maximum(np.abs(own.mean - of_parts.mean), np.abs(own.std - of_parts.std)) / scale
+        # The moments of the parts come from a sample, whose own error is no fault of the polynomial.
+        moved = np.maximum(moved - of_parts.sampling_error, 0)
         if not (moved <= least).all():
             continue
         simpler = fit.replace_if_it_passes(polynomial, request)
