@@ -74,7 +74,9 @@ class Fit:
         self.for_search = for_search
         #: The inputs that the next regression is centred on and scaled by.
         self.frame = job.inputs
-        self.options = Options()
+        # A transformed fit's moments are sampled, which makes a search four times as slow. That is worth it
+        # only for inputs that are not normal, whose own polynomials may diverge.
+        self.options = Options(candidates=not (for_search and job.inputs.normal))
         self.grid: RunGrid | None = None
         self.checks = Checks(len(job.inputs), len(job.quantities.expanded), thresholds, slack)
         self.planner = Planner(self.checks, len(job.inputs), job.seed)

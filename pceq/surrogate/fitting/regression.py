@@ -32,6 +32,8 @@ class Options:
     """What a regression may use."""
 
     kriging: bool = True
+    #: Whether to try the other polynomials of `Candidates`.
+    candidates: bool = True
     #: It takes no run from further than this many of the frame's σ, in root mean square.
     farthest: float = np.inf
     #: What other runs than the checks have shown, as a polynomial about any frame. Only the rest is fitted.
@@ -114,8 +116,7 @@ class Regressor:
         good_enough = _POOR_FIT * self._thresholds.accuracy * scale
         best = None
         to_beat = self._thresholds.other_fit_gain * residual
-        # A trend has been through these transforms already.
-        for candidate in () if options.trend else self._candidates(quantity, frame, x, y):
+        for candidate in self._candidates(quantity, frame, x, y) if options.candidates else ():
             own = float(_rms(candidate.left_out - y, weights))
             if own < to_beat:
                 best = candidate

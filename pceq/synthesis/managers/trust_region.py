@@ -58,7 +58,8 @@ class TrustRegion(Global):
 
     def __init__(self, fit: Fit, failures: FailureMap, settings: Adaptive, spent_before: int) -> None:
         super().__init__(fit, failures, settings, spent_before)
-        fit.options = Options(farthest=_FARTHEST_RUN, trend=self._trend)
+        # The trend has been through the transforms already.
+        fit.options = Options(candidates=False, farthest=_FARTHEST_RUN, trend=self._trend)
         self._probes = 0
         self._interpolated: tuple[int, Surrogate] | None = None
         self._explore_while_rough()
